@@ -1,0 +1,1 @@
+"""Lookup tables between the size of a meta-atom and its sheet admittance."""

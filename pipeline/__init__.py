@@ -1,0 +1,1 @@
+"""From channel targets to a checked mask."""

@@ -1,0 +1,130 @@
+"""A checked config, in SI units; angles and phases in degrees."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from layouts.cell import AtomKind, Process
+from layouts.options import MaskOptions
+from scattering.profiles import Profile
+from scattering.stack import Polarization
+
+Stage = Literal["optimize", "discretize", "map", "retune", "layout", "reanalyze"]
+Constraint = Literal["lossless", "passive", "capacitive", "inductive", "even"]
+Side = Literal["reflected", "transmitted"]
+
+
+@dataclass(frozen=True)
+class Span:
+    """A closed range; a single value has low == high."""
+
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class SheetSpec:
+    key: str  # its place in the config, for messages
+    plane: int  # how many slabs lie above it
+    harmonics: int | None = None
+    constraints: tuple[Constraint, ...] = ()
+    profile: Profile | None = None  # given coefficients or steps
+    gaps: tuple[float, ...] | None = None  # a gap of 0 makes an unbroken strip
+    widths: tuple[float, ...] | None = None  # across E, beside `gaps`
+
+
+@dataclass(frozen=True)
+class SlabSpec:
+    key: str
+    permittivity: float
+    loss_tangent: float
+    thickness: Span | tuple[float, ...]  # a free range, or stock sizes; one size means fixed
+
+
+@dataclass(frozen=True)
+class SecondWave:
+    """The other term of a sum of two phases."""
+
+    incidence: float
+    order: int
+    side: Side = "reflected"
+
+
+@dataclass(frozen=True)
+class Target:
+    """One demand for one polarisation. Ranges are judged by their worst point."""
+
+    key: str
+    incidence: Span
+    frequency: Span
+    polarization: Polarization
+    order: int | None = None  # None for absorption
+    side: Side = "reflected"
+    power: float | None = None
+    phase: float | None = None  # with `plus`, the sum of this wave's phase and that one's
+    absorption: float | None = None
+    plus: SecondWave | None = None
+    from_below: bool = False  # the wave arrives on the bottom face of a transmissive stack
+    weight: float = 1.0
+
+
+@dataclass(frozen=True)
+class Accept:
+    power: float = 0.01
+    phase: float = 1.0
+
+
+@dataclass(frozen=True)
+class CellsSpec:
+    """What the config fixes; the rest is chosen."""
+
+    count: int | None = None
+    height: float | None = None
+    isolation: float | None = None
+    atoms: tuple[AtomKind, ...] | None = None
+    meander_period: float | None = None
+    tables: tuple[Path, ...] = ()  # none, or one for each sheet
+
+
+@dataclass(frozen=True)
+class SweepSpec:
+    enabled: bool = True
+    frequency: Span | None = None
+    incidence: Span | None = None
+    points: int = 41
+
+
+@dataclass(frozen=True)
+class ToleranceSpec:
+    """One standard deviation of each error; None takes a default that follows the process."""
+
+    samples: int = 200
+    etch_bias: float | None = None  # m, the same widening of every gap
+    gap_noise: float | None = None  # m, independent for each subcell
+    permittivity: float = 0.005  # relative
+    thickness: float = 0.005  # relative
+    misregistration: float | None = None  # m, of each sheet against the first, along z and y
+
+
+@dataclass(frozen=True)
+class Spec:
+    source: Path
+    text: str  # the config as written
+    name: str
+    frequency: float
+    polarization: Polarization
+    period: float
+    sheets: tuple[SheetSpec, ...]
+    slabs: tuple[SlabSpec, ...]
+    grounded: bool
+    targets: tuple[Target, ...] = ()
+    incidences: tuple[float, ...] = ()  # what to report
+    accept: Accept = Accept()
+    seed: int = 1
+    until: Stage = "reanalyze"
+    retune: bool = True
+    cells: CellsSpec = CellsSpec()
+    process: Process | None = None
+    mask: MaskOptions = MaskOptions()
+    sweep: SweepSpec = SweepSpec()
+    tolerance: ToleranceSpec = ToleranceSpec()

@@ -1,0 +1,1 @@
+"""From targets to sheet admittances: the objective and the search."""
