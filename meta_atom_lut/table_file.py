@@ -1,0 +1,237 @@
+"""A table as a CSV file. The format is described in docs/calibration.md."""
+
+import difflib
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple, cast, get_args
+
+from layouts.cell import Atom, AtomKind
+from meta_atom_lut import provenance
+from meta_atom_lut.delimited import DELIMITERS, comment_text, has_decimal_comma, parse_number, split_cells
+from meta_atom_lut.table import Origin, Row, Table, TableSetup
+from metasurface_io.errors import InputError
+from metasurface_io.files import write_atomically
+from metasurface_io.text import read_text
+
+MAX_TABLE_BYTES = 10_000_000
+
+_REQUIRED = ("atom", "size_um", "capacitance_ff")
+_NUMBERS = ("size_um", "capacitance_ff", "conductance_ms", "width_um")
+_KINDS: tuple[AtomKind, ...] = get_args(AtomKind)
+
+
+class StoredCell(NamedTuple):
+    """The subcell that a table was made for, in metres."""
+
+    width: float
+    height: float
+    isolation: float
+    meander_period: float
+
+
+class _Record(NamedTuple):
+    line: int
+    cells: dict[str, str]
+
+
+def write_table(table: Table, path: str | PathLike[str]) -> None:
+    """Save `table` as CSV, under `#` lines that say what it holds for."""
+    angular_frequency = 2 * math.pi * table.setup.frequency
+    lines = [*provenance.comment_lines(table), ",".join(("atom", *_NUMBERS, "origin"))]
+    for row in table.rows:
+        capacitance = row.admittance.imag / angular_frequency * 1e15
+        conductance = row.admittance.real * 1e3 + 0.0  # adding zero turns −0 into 0
+        width = "" if row.atom.width is None else f"{row.atom.width * 1e6:.13g}"
+        size = row.atom.size * 1e6
+        lines.append(
+            f"{row.atom.kind},{size:.13g},{capacitance:.15g},{conductance:.15g},{width},{row.origin}"
+        )
+    write_atomically(Path(path), "\n".join(lines) + "\n")
+
+
+def read_table(path: str | PathLike[str], setup: TableSetup) -> tuple[Table, tuple[str, ...]]:
+    """Load a table for use in `setup`, with warnings; raises InputError if it was made for another one.
+
+    The table's kinds are those of `setup` that the file has rows for.
+    """
+    path = Path(path)
+    lines = _numbered_lines(path)
+    stated = _provenance(path, lines)
+    records = _records(path, lines)
+    _check_decimal_marks(path, records)
+    numbered = [(record.line, _row(path, record, setup.frequency, stated.frequency)) for record in records]
+    present = [kind for kind in _KINDS if any(row.atom.kind == kind for _, row in numbered)]
+    kinds = tuple(kind for kind in setup.kinds if kind in present)
+    if not kinds:
+        cause = f"the table has {' and '.join(present)} rows, but the sheet uses {' and '.join(setup.kinds)}"
+        raise InputError(path, "atom", cause)
+
+    found = provenance.differences(stated, setup, kinds)
+    if any(difference.serious for difference in found):
+        listed = "; ".join(difference.description for difference in found)
+        raise InputError(path, None, f"the table was made for {listed}. Make it again with this config")
+    warnings = tuple(f"{path.name} was made for {difference.description}" for difference in found)
+
+    groups = {
+        kind: _ordered(path, [item for item in numbered if item[1].atom.kind == kind]) for kind in present
+    }
+    if "meander" in kinds and "gap" in groups and groups["meander"][0].atom.size > 0:
+        groups["meander"] = _flat_meander(groups["gap"], setup.process.min_gap) + groups["meander"]
+    for kind in kinds:
+        if len(groups[kind]) < 2:
+            raise InputError(path, "size_um", f"the table has one {kind} size, and needs at least two")
+    rows = tuple(row for kind in kinds for row in groups[kind])
+    return Table(replace(setup, kinds=kinds), rows, stated.source or path.name, stated.etch_bias), warnings
+
+
+def stored_cell(path: str | PathLike[str]) -> StoredCell | None:
+    """The subcell in a table's provenance, or None if it states none."""
+    path = Path(path)
+    cell = _provenance(path, _numbered_lines(path)).cell
+    keys = [f"{name}_um" for name in StoredCell._fields]
+    return StoredCell(*(cell[key] / 1e6 for key in keys)) if all(key in cell for key in keys) else None
+
+
+def _numbered_lines(path: Path) -> list[tuple[int, str]]:
+    lines = enumerate(read_text(path, MAX_TABLE_BYTES).splitlines(), start=1)
+    return [(number, line) for number, line in lines if line.strip(' \t,;|"')]
+
+
+def _provenance(path: Path, lines: Sequence[tuple[int, str]]) -> provenance.Provenance:
+    comments = ((number, comment_text(line)) for number, line in lines)
+    return provenance.parse(path, ((number, text) for number, text in comments if text))
+
+
+def _column_name(cell: str) -> str:
+    """`Size (µm)` is the column size_um."""
+    return "_".join(re.findall(r"[a-z0-9]+", re.sub("[µμ]", "u", cell.lower())))
+
+
+def _records(path: Path, lines: Sequence[tuple[int, str]]) -> list[_Record]:
+    start, delimiter, names = _header(path, lines)
+    records = []
+    for number, line in lines[start + 1 :]:
+        if comment_text(line) is not None:
+            continue
+        cells = split_cells(line, delimiter)
+        if len(cells) > len(names):
+            raise InputError(path, f"line {number}", f"{len(cells)} cells under {len(names)} column names")
+        if [_column_name(cell) for cell in cells] != names:  # pasted tables repeat the header
+            records.append(_Record(number, dict(zip(names, cells, strict=False))))
+    if not records:
+        raise InputError(path, None, "the table has no rows")
+    return records
+
+
+def _header(path: Path, lines: Sequence[tuple[int, str]]) -> tuple[int, str, list[str]]:
+    """The header's index in `lines`, the delimiter, and the column names."""
+    missing = list(_REQUIRED)
+    for index, (number, line) in enumerate(lines[:200]):
+        for delimiter in DELIMITERS if comment_text(line) is None else ():
+            names = [_column_name(cell) for cell in split_cells(line, delimiter)]
+            absent = [name for name in _REQUIRED if name not in names]
+            if not absent:
+                if repeated := [name for name in ("atom", *_NUMBERS) if names.count(name) > 1]:
+                    raise InputError(path, f"line {number}", f"two columns are named {repeated[0]}")
+                return index, delimiter, names
+            missing = min(missing, absent, key=len)
+    cause = (
+        f"no column {' or '.join(missing)}: a table needs the columns {', '.join(_REQUIRED)}. "
+        "To make one from a simulator's export, use `lut calibrate`"
+    )
+    raise InputError(path, None, cause)
+
+
+def _check_decimal_marks(path: Path, records: Sequence[_Record]) -> None:
+    """Beside decimal points, the comma of 1,250 may as well group thousands."""
+    cells = [(record.line, record.cells.get(name, "")) for record in records for name in _NUMBERS]
+    with_comma = next(((line, cell) for line, cell in cells if has_decimal_comma(cell)), None)
+    if with_comma and any("." in cell for _, cell in cells):
+        cause = (
+            f"{with_comma[1]} has a comma where other numbers have a point; use one decimal mark throughout"
+        )
+        raise InputError(path, f"line {with_comma[0]}", cause)
+
+
+def _row(path: Path, record: _Record, frequency: float, made_for: float | None) -> Row:
+    def refusal(cause: str) -> InputError:
+        return InputError(path, f"line {record.line}", cause)
+
+    def number(name: str, default: float | None = None) -> float:
+        cell = record.cells.get(name, "")
+        try:
+            value = default if not cell and default is not None else parse_number(cell)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise refusal(f"{name} must be a finite number, not {cell!r}")
+        return value
+
+    kind = record.cells.get("atom", "").lower()
+    if kind not in _KINDS:
+        nearest = difflib.get_close_matches(kind, _KINDS, n=1)
+        raise refusal(f"unknown atom {kind!r}; use {nearest[0] if nearest else ', '.join(_KINDS)}")
+    size, capacitance, conductance = (
+        number("size_um"),
+        number("capacitance_ff"),
+        number("conductance_ms", 0.0),
+    )
+    if size < 0 or (size == 0 and kind in ("gap", "strip")):
+        raise refusal(f"size_um must be positive, not {size:g}")
+    if kind in ("gap", "meander") and capacitance <= 0:
+        raise refusal(f"a {kind} has a positive capacitance_ff, not {capacitance:g}")
+    if kind == "strip" and capacitance >= 0:
+        raise refusal(f"a strip is inductive: its capacitance_ff, Im Y/ω, is negative, not {capacitance:g}")
+    if conductance < -1e-9:
+        raise refusal(f"conductance_ms is {conductance:g}, and a passive sheet has none below 0")
+    if capacitance < 0 and made_for:  # it is the inductance that holds at another frequency
+        capacitance *= (made_for / frequency) ** 2
+    width = number("width_um") / 1e6 if kind == "patch" else None
+    origin = record.cells.get("origin", "").lower()
+    return Row(
+        Atom(kind, size / 1e6, width),
+        complex(conductance * 1e-3, 2 * math.pi * frequency * capacitance * 1e-15),
+        cast(Origin, origin) if origin in get_args(Origin) else "measured",
+    )
+
+
+def _ordered(path: Path, numbered: list[tuple[int, Row]]) -> list[Row]:
+    """One kind's rows by size, each once. A size can be looked up only if they are monotonic."""
+    numbered = sorted(numbered, key=lambda item: (item[1].atom.width or 0.0, item[1].atom.size))
+    rows = [numbered[0][1]]
+    for (line_before, before), (line, row) in pairwise(numbered):
+        kind, size = row.atom.kind, f"{row.atom.size * 1e6:g} µm"
+        if row.atom == before.atom:
+            if row.admittance == before.admittance:
+                continue
+            raise InputError(
+                path, f"line {line}", f"the {kind} of {size} has another value on line {line_before}"
+            )
+        # Reactance, unlike Im Y, stays monotonic in a resistive film.
+        if kind != "patch":
+            change = (1 / row.admittance).imag - (1 / before.admittance).imag
+            if (change if kind == "meander" else -change) <= 0:
+                trend = "rise" if kind == "meander" else "fall"
+                cause = (
+                    f"the table is not monotonic: capacitance_ff must {trend} as a {kind} grows, and doesn't "
+                    f"from {before.atom.size * 1e6:g} µm (line {line_before}) to {size}. "
+                    "`lut calibrate` fits a monotone curve to noisy values"
+                )
+                raise InputError(path, f"line {line}", cause)
+        rows.append(row)
+    return rows
+
+
+def _flat_meander(gaps: Sequence[Row], min_gap: float) -> list[Row]:
+    """The meander of amplitude 0, which is the minimum gap, if the gap rows reach that size."""
+    for narrow, wide in pairwise(gaps):
+        share = math.log(min_gap / narrow.atom.size) / math.log(wide.atom.size / narrow.atom.size)
+        if -1e-9 <= share <= 1 + 1e-9:
+            admittance = narrow.admittance + share * (wide.admittance - narrow.admittance)
+            return [Row(Atom("meander", 0.0), admittance, "interpolated")]
+    return []
