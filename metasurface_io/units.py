@@ -33,6 +33,7 @@ _FREQUENCIES = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _RESISTANCE_PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6}
 
 _QUANTITY = re.compile(r"([+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,3})?)\s*([^\s0-9.,].*)?")
+_LONGEST_QUANTITY = 200  # characters
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _OHMS = re.compile(r"([mkKM]?)(?i:(?:ohms?|ω)(?:\s*(?:/|per)\s*(?:sq\.?|square|□))?)")
 
@@ -49,7 +50,7 @@ def frequency_unit(name: str) -> float:
 
 def parse_length(text: str, wavelength: float | None = None) -> float:
     """Metres. With `wavelength` (m), "lambda" is a unit too."""
-    number, unit = _split(text, "um")
+    number, unit = _split(text, "um", "mm")
     if unit.casefold() not in _WAVELENGTH_NAMES:
         return _scaled(number, length_unit(unit))
     if wavelength is None:
@@ -59,7 +60,7 @@ def parse_length(text: str, wavelength: float | None = None) -> float:
 
 def parse_frequency(text: str) -> float:
     """Hertz."""
-    number, unit = _split(text, "GHz")
+    number, unit = _split(text, "GHz", "MHz")
     return _scaled(number, frequency_unit(unit))
 
 
@@ -95,17 +96,18 @@ def _factor(name: str, factors: Mapping[str, float], quantity: str, choices: str
     return factor
 
 
-def _split(text: object, usual_unit: str) -> tuple[Decimal, str]:
+def _split(text: object, *usual_units: str) -> tuple[Decimal, str]:
+    def examples(number: str) -> str:
+        return " or ".join(f'"{number} {unit}"' for unit in usual_units)
+
     if isinstance(text, bool) or not isinstance(text, str | int | float):
-        raise ValueError(f'must be a number with a unit, in quotes, such as "3 {usual_unit}"')
-    match = _QUANTITY.fullmatch(str(text).replace("−", "-").strip())
+        raise ValueError(f"must be a number with a unit, in quotes, such as {examples('3')}")
+    match = _QUANTITY.fullmatch(str(text).replace("−", "-").strip()[:_LONGEST_QUANTITY])
     if match is None:
-        raise ValueError(f'"{text}" is not a finite number with a unit, such as "3 {usual_unit}"')
+        raise ValueError(f'"{str(text)[:60]}" is not a finite number with a unit, such as {examples("3")}')
     number, unit = match.groups()
     if unit is None:
-        raise ValueError(
-            f'{number} has no unit; write it in quotes with one, such as "{number} {usual_unit}"'
-        )
+        raise ValueError(f"{number} has no unit; write it in quotes with one, such as {examples(number)}")
     if _THOUSANDS.fullmatch(number):
         raise ValueError(f'the comma in "{text}" could mark thousands or decimals; use a decimal point')
     return Decimal(number.replace(",", ".")), unit

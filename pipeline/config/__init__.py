@@ -1,0 +1,72 @@
+"""A config file, or a dict of the same shape, as a checked Spec. docs/config.md lists the keys."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from metasurface_io.errors import InputError
+from metasurface_io.text import read_text
+from pipeline.config import document, fabrication, limits, stack, targets
+from pipeline.config.schema import given
+from pipeline.spec import Accept, Spec, SweepSpec, ToleranceSpec
+
+# Stands for the file in messages about a dict, whose paths are relative to the working directory.
+_DICT_SOURCE = Path("config")
+
+
+def load(config: str | PathLike[str] | Mapping[str, Any]) -> Spec:
+    if isinstance(config, Mapping):
+        with naming_lines(_DICT_SOURCE, ""):
+            return _build(config, _DICT_SOURCE, None)
+    source = Path(config)
+    text = read_text(source, limits.FILE_BYTES)
+    with naming_lines(source, text):
+        return _build(document.parse_toml(text), source, text)
+
+
+@contextmanager
+def naming_lines(source: Path, text: str) -> Iterator[None]:
+    """Completes errors about the config with its file and the key's line."""
+    try:
+        yield
+    except InputError as error:
+        if error.file is not None and Path(error.file) != source:
+            raise
+        raise InputError(source, document.with_line(error.key, text), error.cause) from None
+
+
+def _build(table: Mapping[str, Any], source: Path, text: str | None) -> Spec:
+    config = document.validate(table)
+    period = stack.period_of(config)
+    layers = stack.layers_of(config)
+    demands = targets.targets_of(config, period, layers.grounded)
+    if band := config.sweep.frequency:
+        for end in (band.low, band.high):
+            stack.check_period(period, end, "sweep.frequency")
+    spec = Spec(
+        source=source,
+        text=json.dumps(table, indent=2, default=str, ensure_ascii=False) if text is None else text,
+        name=config.name or source.stem,
+        frequency=config.frequency,
+        polarization=config.polarization,
+        period=period,
+        sheets=layers.sheets,
+        slabs=layers.slabs,
+        grounded=layers.grounded,
+        targets=demands,
+        incidences=targets.incidences_of(config, demands),
+        accept=Accept(**given(config.accept)),
+        seed=config.seed,
+        until=config.until,
+        retune=config.retune,
+        cells=fabrication.cells_of(config, len(layers.sheets), source.parent),
+        process=fabrication.process_of(config),
+        mask=fabrication.mask_of(config),
+        sweep=SweepSpec(**given(config.sweep)),
+        tolerance=ToleranceSpec(**given(config.tolerance)),
+    )
+    fabrication.check_given_metal(spec)
+    return spec

@@ -1,0 +1,225 @@
+"""The kinds of value that a config holds, each with messages that say how to mend it."""
+
+import difflib
+import math
+import numbers
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo
+
+from metasurface_io.units import format_frequency, parse_frequency, parse_length, parse_resistance
+from pipeline.config import limits
+from pipeline.spec import Span
+
+FREE_ENTRY = "any"
+BACKSLASH_ADVICE = (
+    "a backslash in double quotes starts an escape; write a Windows path in single quotes "
+    "('C:\\data\\table.csv') or with forward slashes"
+)
+
+
+class InnerKeyError(ValueError):
+    """A fault in one key of the table that is being checked."""
+
+    def __init__(self, key: str, cause: str) -> None:
+        super().__init__(cause)
+        self.key = key
+
+
+def nearest(word: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    by_folded = {name.casefold(): name for name in known}
+    matches = difflib.get_close_matches(word.casefold()[:100], by_folded, n=1, cutoff=cutoff)
+    return by_folded[matches[0]] if matches else None
+
+
+def shown(value: object) -> str:
+    """A value much as it stands in TOML, cut short."""
+    if isinstance(value, Mapping):
+        return "a table"
+    if isinstance(value, list | tuple):
+        return "a list"
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    text = text if len(text) <= 60 else f"{text[:60]}..."
+    return f'"{text}"' if isinstance(value, str) else text
+
+
+def number(value: Any, low: float = -math.inf, high: float = math.inf, what: str = "a number") -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        advice = ", with no quotes or unit" if isinstance(value, str) else ""
+        raise ValueError(f"must be {what}{advice}, not {shown(value)}")
+    if not abs(float(str(value)) if isinstance(value, int) else float(value)) < 1e300:
+        raise ValueError(f"must be a finite number, not {shown(value)}")
+    result = float(value)
+    if result < low:
+        raise ValueError(f"must be at least {low:g}, not {shown(value)}")
+    if result > high:
+        raise ValueError(f"{shown(value)} is beyond the limit; it must be at most {high:g}")
+    return result
+
+
+def whole_number(value: Any, low: float, high: float) -> int:
+    if not number(value, low, high, "a whole number").is_integer():
+        raise ValueError(f"must be a whole number, not {shown(value)}")
+    return int(value)
+
+
+def within(low: float, high: float) -> PlainValidator:
+    return PlainValidator(lambda value: number(value, low, high))
+
+
+def whole_within(low: float, high: float) -> PlainValidator:
+    return PlainValidator(lambda value: whole_number(value, low, high))
+
+
+def above_zero(high: float) -> PlainValidator:
+    def check(value: Any) -> float:
+        if number(value) <= 0:
+            raise ValueError(f"must be greater than zero, not {shown(value)}")
+        return number(value, high=high)
+
+    return PlainValidator(check)
+
+
+def choice(value: Any, choices: tuple[str, ...], aliases: Mapping[str, str] | None = None) -> str:
+    """The choice that `value` spells, in any letter case."""
+    spellings = {name.casefold(): name for name in choices} | dict(aliases or {})
+    if isinstance(value, str) and value.strip().casefold() in spellings:
+        return spellings[value.strip().casefold()]
+    close = nearest(value, choices) if isinstance(value, str) else None
+    listed = ", ".join(f'"{name}"' for name in choices)
+    raise ValueError(
+        f"{shown(value)} is not one of {listed}" + (f'; did you mean "{close}"?' if close else "")
+    )
+
+
+def one_of(*choices: str, aliases: Mapping[str, str] | None = None) -> PlainValidator:
+    return PlainValidator(lambda value: choice(value, choices, aliases))
+
+
+def listed(most: int, least: int = 1, lone: bool = False) -> BeforeValidator:
+    """A list of bounded length. With `lone`, a single value stands for a list of one."""
+
+    def check(value: Any) -> list[Any]:
+        if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+            if not lone:
+                double = (
+                    "; a repeated table takes double brackets, [[ ]]" if isinstance(value, Mapping) else ""
+                )
+                raise ValueError(f"must be a list in [ ], not {shown(value)}{double}")
+            value = [value]
+        items = list(value)
+        if least == most != len(items):
+            raise ValueError(f"must have {most} entries, not {len(items)}")
+        if len(items) < least:
+            raise ValueError("is empty; add an entry")
+        if len(items) > most:
+            raise ValueError(f"has {len(items)} entries, beyond the limit of {most}")
+        return items
+
+    return BeforeValidator(check)
+
+
+def degrees(value: Any) -> float:
+    return number(value, -1e6, 1e6, "a number of degrees")
+
+
+def angle(value: Any) -> float:
+    result = degrees(value)
+    if abs(result) > limits.ANGLE:
+        raise ValueError(
+            f"{shown(value)} does not reach the surface; angles are degrees from the normal, "
+            f"between -{limits.ANGLE} and {limits.ANGLE}"
+        )
+    return result
+
+
+def fraction(value: Any) -> float:
+    result = number(value, what="a number from 0 to 1")
+    if not 0 <= result <= 1:
+        raise ValueError(f"must be a fraction from 0 to 1 (not per cent or dB), not {shown(value)}")
+    return result
+
+
+def frequency(value: Any) -> float:
+    hertz = parse_frequency(value)
+    low, high = limits.FREQUENCY
+    if not low <= hertz <= high:
+        raise ValueError(
+            f"must be from {format_frequency(low)} to {format_frequency(high)}, not {shown(value)}"
+        )
+    return hertz
+
+
+def signed_length(value: Any, info: ValidationInfo) -> float:
+    wavelength = (info.context or {})["wavelength"]
+    metres = parse_length(value, wavelength)
+    if abs(metres) > limits.LENGTH_WAVELENGTHS * wavelength:
+        raise ValueError(
+            f"{shown(value)} is beyond the limit of {limits.LENGTH_WAVELENGTHS:,.0f} wavelengths"
+        )
+    return metres
+
+
+def length_or_zero(value: Any, info: ValidationInfo) -> float:
+    metres = signed_length(value, info)
+    if metres < 0:
+        raise ValueError(f"{shown(value)} is negative; a size must be zero or positive")
+    return abs(metres)
+
+
+def length(value: Any, info: ValidationInfo) -> float:
+    metres = signed_length(value, info)
+    if metres <= 0:
+        raise ValueError(f"{shown(value)} is {'negative' if metres else 'zero'}; this size must be positive")
+    if metres < limits.SMALLEST_LENGTH:
+        raise ValueError(f"{shown(value)} is below the limit of {limits.SMALLEST_LENGTH:g} m; check its unit")
+    return metres
+
+
+def _resistance(value: Any) -> float:
+    return number(parse_resistance(value), 0, limits.SHEET_RESISTANCE)
+
+
+def _flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"must be true or false, with no quotes, not {shown(value)}")
+    return value
+
+
+def _text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise ValueError(f"must be text in quotes, not {shown(value)}")
+    if len(value) > limits.TEXT_CHARACTERS:
+        raise ValueError(f"is longer than the limit of {limits.TEXT_CHARACTERS} characters")
+    return "".join(character if character.isprintable() else " " for character in value).strip()
+
+
+def _path(value: Any) -> Path:
+    if not isinstance(value, str | os.PathLike) or not str(value).strip():
+        raise ValueError(f"must be a path in quotes, not {shown(value)}")
+    text = str(value)
+    if any(character < " " for character in text):  # "tables\new.csv" is valid TOML, with a line break in it
+        raise ValueError(BACKSLASH_ADVICE)
+    path = Path(text.replace("\\", "/"))
+    return path.expanduser() if path.parts[:1] == ("~",) else path
+
+
+def single(value: float) -> Span:
+    return Span(value, value)
+
+
+Angle = Annotated[float, PlainValidator(angle)]
+Degrees = Annotated[float, PlainValidator(degrees)]
+Fraction = Annotated[float, PlainValidator(fraction)]
+Frequency = Annotated[float, PlainValidator(frequency)]
+Length = Annotated[float, PlainValidator(length)]
+LengthOrZero = Annotated[float, PlainValidator(length_or_zero)]
+SignedLength = Annotated[float, PlainValidator(signed_length)]
+Resistance = Annotated[float, PlainValidator(_resistance)]
+Flag = Annotated[bool, PlainValidator(_flag)]
+Text = Annotated[str, PlainValidator(_text)]
+FilePath = Annotated[Path, PlainValidator(_path)]
+Order = Annotated[int, whole_within(-1000, 1000)]

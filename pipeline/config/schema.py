@@ -1,0 +1,307 @@
+"""Every key of a config and the values that it takes. Checks across keys are made when the Spec is built."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo, model_validator
+
+from layouts.cell import AtomKind
+from layouts.options import MaskFormat
+from pipeline.config import fields, limits
+from pipeline.config.fields import (
+    Angle,
+    Degrees,
+    FilePath,
+    Flag,
+    Fraction,
+    Frequency,
+    InnerKeyError,
+    Length,
+    LengthOrZero,
+    Order,
+    Resistance,
+    SignedLength,
+    Text,
+    above_zero,
+    listed,
+    one_of,
+    whole_within,
+    within,
+)
+from pipeline.spec import Constraint, Side, Span, Stage
+from scattering.stack import Polarization
+from scattering.waves import Face
+
+
+class Section(BaseModel):
+    """A TOML table that refuses unknown keys, naming the nearest known one."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    @classmethod
+    def known_keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        known = cls.known_keys()
+        if not isinstance(table, Mapping):
+            raise ValueError(f"must be a table (keys: {', '.join(known)}), not {fields.shown(table)}")
+        for key in table:
+            if key not in known:
+                raise InnerKeyError(str(key), f"unknown key; {_advice_on_key(str(key), known)}")
+        return {key: value for key, value in table.items() if value is not None}
+
+
+def _advice_on_key(key: str, known: list[str]) -> str:
+    if key in Config.known_keys():
+        return "it belongs at the top of the file, above the first [table]"
+    for home, section in _HOMES.items():
+        if key in section.known_keys():
+            return f"it belongs under {home}"
+    if close := fields.nearest(key, known):
+        return f'did you mean "{close}"?'
+    return f'the nearest is "{fields.nearest(key, known, cutoff=0)}", of {", ".join(known)}'
+
+
+class AngleRange(Section):
+    start: Angle = Field(alias="from")
+    to: Angle
+
+
+class FrequencyRange(Section):
+    start: Frequency = Field(alias="from")
+    to: Frequency
+
+
+def _span(ends: type[AngleRange | FrequencyRange], lone: Callable[[Any], float] | None) -> PlainValidator:
+    """{ from, to } in either order, or with `lone` a single value."""
+
+    def check(value: Any) -> Span:
+        if isinstance(value, list | tuple):
+            raise ValueError("cannot be a list; write a range as { from = ..., to = ... }")
+        if lone and not isinstance(value, Mapping):
+            return fields.single(lone(value))
+        both = ends.model_validate(value)
+        if lone is None and both.start == both.to:
+            raise ValueError("from and to are equal; give a range")
+        return Span(*sorted((both.start, both.to)))
+
+    return PlainValidator(check)
+
+
+class ThicknessRange(Section):
+    min: Length
+    max: Length
+
+
+def _thickness(value: Any, info: ValidationInfo) -> Span | tuple[float, ...]:
+    if isinstance(value, Mapping):
+        ends = ThicknessRange.model_validate(value, context=info.context)
+        if ends.min > ends.max:
+            raise ValueError("min is greater than max; swap them")
+        return Span(ends.min, ends.max) if ends.min < ends.max else (ends.min,)
+    sizes = value if isinstance(value, list | tuple) else [value]
+    if not 1 <= len(sizes) <= limits.STOCK_SIZES:
+        raise ValueError(f"must list from 1 to {limits.STOCK_SIZES} stock sizes, not {len(sizes)}")
+    return tuple(sorted({fields.length(size, info) for size in sizes}))
+
+
+class PeriodByAngles(Section):
+    incidence: Angle
+    outgoing: Angle
+    order: Order | None = None
+
+
+def _period(value: Any, info: ValidationInfo) -> float | PeriodByAngles:
+    return PeriodByAngles.model_validate(value) if isinstance(value, Mapping) else fields.length(value, info)
+
+
+Siemens = Annotated[float, within(-limits.ADMITTANCE, limits.ADMITTANCE)]
+CoefficientIndex = Annotated[int, whole_within(-limits.COEFFICIENT_INDEX, limits.COEFFICIENT_INDEX)]
+Coefficient = Annotated[tuple[CoefficientIndex, Siemens, Siemens], listed(3, 3)]
+Step = Annotated[tuple[Siemens, Siemens], listed(2, 2)]
+SideName = Annotated[Side, one_of(*get_args(Side))]
+
+
+class Sheet(Section):
+    kind: str
+    harmonics: Annotated[int, whole_within(0, limits.HARMONICS)] | None = None
+    constraints: Annotated[
+        list[Annotated[Constraint, one_of(*get_args(Constraint))]], listed(10, least=0, lone=True)
+    ] = Field(default_factory=list)
+    coefficients: Annotated[list[Coefficient], listed(2 * limits.COEFFICIENT_INDEX + 1)] | None = None
+    steps: Annotated[list[Step], listed(limits.STEPS)] | None = None
+    gaps: Annotated[list[LengthOrZero], listed(limits.SUBCELLS, lone=True)] | None = None
+    widths: Annotated[list[Length], listed(limits.SUBCELLS, lone=True)] | None = None
+
+
+class Dielectric(Section):
+    kind: str
+    permittivity: Annotated[float, within(1, limits.PERMITTIVITY)]
+    loss_tangent: Annotated[float, within(0, limits.LOSS_TANGENT)] = 0.0
+    thickness: Annotated[Span | tuple[float, ...], PlainValidator(_thickness)]
+
+
+class Ground(Section):
+    kind: str
+
+
+StackItem = Sheet | Dielectric | Ground
+_STACK_KINDS: dict[str, type[StackItem]] = {"sheet": Sheet, "dielectric": Dielectric, "ground": Ground}
+
+
+def _stack_item(value: Any, info: ValidationInfo) -> StackItem:
+    if not isinstance(value, Mapping):
+        raise ValueError(f"must be a table, not {fields.shown(value)}")
+    if "kind" not in value:
+        misspelt = fields.nearest("kind", map(str, value))
+        if misspelt:
+            raise InnerKeyError(misspelt, 'unknown key; did you mean "kind"?')
+        raise InnerKeyError("kind", 'is missing; add kind = "sheet", "dielectric" or "ground"')
+    try:
+        kind = fields.choice(value["kind"], tuple(_STACK_KINDS))
+    except ValueError as error:
+        raise InnerKeyError("kind", str(error)) from None
+    return _STACK_KINDS[kind].model_validate(value, context=info.context)
+
+
+class Conditions(Section):
+    """What a target or an S-matrix may set for itself alone."""
+
+    frequency: Annotated[Span, _span(FrequencyRange, fields.frequency)] | None = None
+    polarization: Annotated[str, one_of("TE", "TM", "both")] | None = None
+    weight: Annotated[float, above_zero(1e6)] = 1.0
+
+
+class Plus(Section):
+    incidence: Angle
+    order: Order
+    side: SideName = "reflected"
+
+
+class TargetSection(Conditions):
+    incidence: Annotated[Span, _span(AngleRange, fields.angle)]
+    order: Order | None = None
+    side: SideName | None = None
+    power: Fraction | None = None
+    phase: Degrees | None = None
+    phase_sum: Degrees | None = None
+    plus: Plus | None = None
+    absorption: Fraction | None = None
+    from_below: Flag = False
+
+
+class Port(Section):
+    name: Text | None = None
+    angle: Angle
+    face: Annotated[Face, one_of(*get_args(Face))] = "top"
+
+
+def _or_free(check: Callable[[Any], float]) -> PlainValidator:
+    return PlainValidator(lambda value: None if str(value).casefold() == fields.FREE_ENTRY else check(value))
+
+
+_PER_PORT = listed(limits.PORTS)
+FractionRow = Annotated[list[Annotated[float | None, _or_free(fields.fraction)]], _PER_PORT]
+PhaseRow = Annotated[list[Annotated[float | None, _or_free(fields.degrees)]], _PER_PORT]
+
+
+class SMatrix(Conditions):
+    magnitude: Annotated[list[FractionRow], _PER_PORT] | None = None
+    power: Annotated[list[FractionRow], _PER_PORT] | None = None
+    phase: Annotated[list[PhaseRow], _PER_PORT] | None = None
+
+
+class AcceptSection(Section):
+    power: Annotated[float, above_zero(1)] | None = None
+    phase: Annotated[float, above_zero(180)] | None = None
+
+
+class CellsSection(Section):
+    count: Annotated[int, whole_within(1, limits.SUBCELLS)] | None = None
+    height: Length | None = None
+    isolation: LengthOrZero | None = None
+    atoms: Annotated[list[Annotated[AtomKind, one_of(*get_args(AtomKind))]], listed(10, lone=True)] | None = (
+        None
+    )
+    meander_period: Length | None = None
+    table: Annotated[list[FilePath], listed(limits.SHEETS, lone=True)] | None = None
+
+
+class ProcessSection(Section):
+    min_gap: Length
+    min_width: Length | None = None
+    grid: Length | None = None
+    metal_thickness: LengthOrZero | None = None
+    sheet_resistance: Resistance | None = None
+
+
+_FORMAT_ALIASES = {"gdsii": "gds", "gds2": "gds", "oasis": "oas", "gbr": "gerber"}
+FormatName = Annotated[MaskFormat, one_of(*get_args(MaskFormat), aliases=_FORMAT_ALIASES)]
+
+
+class MaskSection(Section):
+    size: Annotated[list[Length], listed(2, lone=True)] | None = None
+    formats: Annotated[list[FormatName], listed(10, lone=True)] | None = None
+    aperture: Annotated[str, one_of("rectangle", "round", aliases={"rectangular": "rectangle"})] | None = None
+    bias: SignedLength | None = None
+    inverted: Flag | None = None
+    mirrored: Flag | None = None
+    label: Text | None = None
+    marks: Flag | None = None
+
+
+class SweepSection(Section):
+    enabled: Flag | None = None
+    frequency: Annotated[Span, _span(FrequencyRange, None)] | None = None
+    incidence: Annotated[Span, _span(AngleRange, None)] | None = None
+    points: Annotated[int, whole_within(2, limits.SWEEP_POINTS)] | None = None
+
+
+class ToleranceSection(Section):
+    samples: Annotated[int, whole_within(0, limits.TOLERANCE_SAMPLES)] | None = None
+    etch_bias: LengthOrZero | None = None
+    gap_noise: LengthOrZero | None = None
+    permittivity: Annotated[float, within(0, limits.RELATIVE_TOLERANCE)] | None = None
+    thickness: Annotated[float, within(0, limits.RELATIVE_TOLERANCE)] | None = None
+    misregistration: LengthOrZero | None = None
+
+
+class Config(Section):
+    name: Text | None = None
+    frequency: Frequency
+    polarization: Annotated[Polarization, one_of(*get_args(Polarization))] = "TE"
+    period: Annotated[float | PeriodByAngles, PlainValidator(_period)]
+    seed: Annotated[int, whole_within(0, 2**64)] = 1
+    until: Annotated[Stage, one_of(*get_args(Stage))] = "reanalyze"
+    retune: Flag = True
+    incidences: Annotated[list[Angle], listed(limits.INCIDENCES, lone=True)] | None = None
+    stack: Annotated[
+        list[Annotated[StackItem, PlainValidator(_stack_item)]], listed(limits.SHEETS + limits.SLABS + 1)
+    ]
+    target: Annotated[list[TargetSection], listed(limits.TARGETS, least=0)] = Field(default_factory=list)
+    port: Annotated[list[Port], listed(limits.PORTS, least=0)] = Field(default_factory=list)
+    s_matrix: SMatrix | None = None
+    accept: AcceptSection = Field(default_factory=AcceptSection)
+    cells: CellsSection = Field(default_factory=CellsSection)
+    process: ProcessSection | None = None
+    mask: MaskSection = Field(default_factory=MaskSection)
+    sweep: SweepSection = Field(default_factory=SweepSection)
+    tolerance: ToleranceSection = Field(default_factory=ToleranceSection)
+
+
+_HOMES: dict[str, type[Section]] = {
+    '[[stack]] with kind = "sheet"': Sheet,
+    '[[stack]] with kind = "dielectric"': Dielectric,
+    "[[target]]": TargetSection,
+    "[cells]": CellsSection,
+    "[process]": ProcessSection,
+    "[mask]": MaskSection,
+}
+
+
+def given(section: Section) -> dict[str, Any]:
+    """The keys that were set, so that defaults stand once, in the Spec's own types."""
+    return {key: value for key, value in section if value is not None}
