@@ -1,0 +1,51 @@
+"""Solve a row of patches, with the derivatives of S from one adjoint solve."""
+
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+
+from scattering.fullwave.expansion import Resolution, expand
+from scattering.fullwave.geometry import Patches, Variation
+from scattering.fullwave.system import ALONG_Y, ALONG_Z, System
+from scattering.waves import Illumination, Scattering, stack_ports
+
+
+def solve_patches(
+    patches: Patches, illumination: Illumination, resolution: Resolution, variations: tuple[Variation, ...] = ()
+) -> Scattering:
+    """The S-matrix; with `variations`, also dS for each (variation, patch), flattened in that order."""
+    expansion = expand(patches, illumination.frequency, illumination.polarization, resolution, variations)
+    system = System(expansion, illumination)
+    ports = stack_ports(patches.stack, patches.period, illumination)
+    area = patches.period * patches.height
+    driven = ALONG_Y if illumination.polarization == "TE" else ALONG_Z
+    coupling = ports.coupling[system.sheets, None, None]
+    transforms = system.uniform_transforms(driven, ports.orders)
+    incoming = system.as_unknowns(driven, coupling * transforms.conj())
+    outgoing = system.as_unknowns(driven, coupling * transforms)
+
+    # The transpose is in Fortran order, so LAPACK factors it in place.
+    factors = lu_factor(system.matrix().T, overwrite_a=True, check_finite=False)
+    unknowns = lu_solve(factors, incoming, trans=1, check_finite=False)
+    currents = system.amplitudes(unknowns)
+    matrix = ports.background - outgoing.T @ unknowns / (2 * area)
+
+    derivatives = None
+    if variations:
+        adjoint = system.amplitudes(lu_solve(factors, outgoing, check_finite=False))
+        change = system.varied_fields(currents, adjoint, adjoint=False)
+        change += system.varied_fields(adjoint, currents, adjoint=True).swapaxes(2, 3)
+        for variation, sides in enumerate(system.varied_axes()):
+            for varied in sides:
+                rate = system.uniform_transforms(driven, ports.orders, *varied)
+                change[variation] -= np.einsum("pabo,pabi->poi", coupling * rate, currents[driven])
+                change[variation] -= np.einsum("pabo,pabi->poi", adjoint[driven], coupling * rate.conj())
+        derivatives = change.reshape(-1, *matrix.shape) / (2 * area)
+
+    return Scattering(
+        ports.channels,
+        matrix,
+        system.kernels.orders,
+        system.spectrum(driven, currents[driven])[:, :, 0] / area,
+        derivatives,
+        f"{resolution.name} basis, {len(unknowns)} currents",
+    )
