@@ -23,6 +23,7 @@ class Response:
     order: int
     s: complex
     converged: bool = True
+    from_below: bool = False  # the wave arrives on the bottom face
 
 
 @dataclass(frozen=True)
