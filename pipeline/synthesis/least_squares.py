@@ -1,0 +1,141 @@
+"""Levenberg-Marquardt within bounds, for one start or for many in step."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from scattering.constants import RealArray
+
+# Points to residuals and their Jacobian, (residual,) and (residual, parameter), with or without a batch axis.
+Residuals = Callable[[RealArray], tuple[RealArray, RealArray]]
+
+_PATIENCE = 6  # evaluations over which a start must gain `min_gain` of its cost
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    point: RealArray
+    cost: float  # the sum of squared residuals
+    evaluations: int
+
+
+def least_squares(
+    function: Residuals,
+    start: ArrayLike,
+    lower: ArrayLike = -np.inf,
+    upper: ArrayLike = np.inf,
+    *,
+    max_evaluations: int = 50,
+    max_step: float = np.inf,
+    good_cost: float = 1e-12,
+    min_gain: float = 1e-3,
+    done: Callable[[RealArray], bool] | None = None,
+) -> Fit:
+    """Minimise |r(x)|², where function(x) gives r and dr/dx.
+
+    Steps are damped alike in every parameter, so give them like scales; none moves by more than `max_step`
+    at once. `done(x)` is asked right after each evaluation that is the best so far, and True ends the fit.
+    """
+    evaluations, best = 0, np.inf
+    finished: list[RealArray] = []
+
+    def batch_of_one(points: RealArray) -> tuple[RealArray, RealArray]:
+        nonlocal evaluations, best
+        evaluations += 1
+        residuals, jacobian = function(points[0])
+        if residuals @ residuals < best:
+            best = residuals @ residuals
+            if done is not None and done(points[0]):
+                finished.append(points[0])
+        return residuals[None], jacobian[None]
+
+    points, costs = descend(
+        batch_of_one,
+        np.array(start, dtype=float)[None],
+        lower,
+        upper,
+        max_evaluations=max_evaluations,
+        max_step=max_step,
+        good_cost=good_cost,
+        min_gain=min_gain,
+        stop=lambda _: bool(finished),
+    )
+    return Fit(points[0], float(costs[0]), evaluations)
+
+
+def descend(
+    function: Residuals,
+    starts: RealArray,
+    lower: ArrayLike = -np.inf,
+    upper: ArrayLike = np.inf,
+    *,
+    max_evaluations: int,
+    max_step: float = np.inf,
+    good_cost: float = 1e-12,
+    min_gain: float = 1e-3,
+    damping: float = 1e-3,
+    stop: Callable[[RealArray], bool] | None = None,
+) -> tuple[RealArray, RealArray]:
+    """The same for a batch of starts (start, parameter); gives the points reached and their costs.
+
+    A start drops out of the batch once it is good or has stalled. `stop(costs)` may end them all.
+    """
+    points = np.clip(starts, lower, upper)
+    costs, gradients, curvatures = _quadratic_model(*function(points))
+    dampings = damping * np.einsum("bii->bi", curvatures).max(axis=1, initial=0.0) + 1e-30
+    growth = np.full(len(points), 2.0)
+    history = [costs.copy()]
+    moving = np.isfinite(costs)
+    for _ in range(max_evaluations - 1):
+        moving &= costs > good_cost
+        if len(history) > _PATIENCE:
+            # A run of refused steps is no stall: the damping is still finding its level.
+            moving &= (costs < (1 - min_gain) * history[-1 - _PATIENCE]) | ((growth > 2) & (growth < 256))
+        active = np.flatnonzero(moving)
+        if not len(active) or (stop is not None and stop(costs)):
+            break
+        here, gradient, curvature = points[active], gradients[active], curvatures[active]
+        held = ((here <= lower) & (gradient > 0)) | ((here >= upper) & (gradient < 0))
+        step = _damped_step(gradient, curvature, dampings[active], held)
+        step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True, initial=0.0) / max_step)
+        trial = np.clip(here + step, lower, upper)
+        step = trial - here
+        expected = -np.einsum("bi,bi->b", step, 2 * gradient + (curvature @ step[..., None])[..., 0])
+        new_costs, new_gradients, new_curvatures = _quadratic_model(*function(trial))
+        gain = costs[active] - new_costs
+        better = gain > 0
+        # Nielsen's rule: ease the damping as far as the quadratic model held, and raise it ever faster.
+        agreement = np.clip(gain / np.maximum(expected, 1e-300 + np.abs(gain)), 0, 1, where=better, out=gain)
+        easing = np.maximum(0.2, 1 - (2 * np.where(better, agreement, 0) - 1) ** 3)
+        dampings[active] *= np.where(better, easing, growth[active])
+        growth[active] = np.where(better, 2.0, 2 * growth[active])
+        taken = active[better]
+        points[taken], costs[taken] = trial[better], new_costs[better]
+        gradients[taken], curvatures[taken] = new_gradients[better], new_curvatures[better]
+        history.append(costs.copy())
+    return points, costs
+
+
+def _quadratic_model(residuals: RealArray, jacobian: RealArray) -> tuple[RealArray, RealArray, RealArray]:
+    """|r|², Jᵀr and JᵀJ. A point that could not be evaluated costs the most that a float holds."""
+    transposed = jacobian.swapaxes(1, 2)
+    costs = np.einsum("br,br->b", residuals, residuals)
+    gradients, curvatures = (transposed @ residuals[..., None])[..., 0], transposed @ jacobian
+    failed = ~np.isfinite(costs + np.einsum("bii->b", curvatures))
+    if failed.any():
+        costs[failed], gradients[failed], curvatures[failed] = np.finfo(float).max / 4, 0, 0
+    return costs, gradients, curvatures
+
+
+def _damped_step(
+    gradient: RealArray, curvature: RealArray, damping: RealArray, held: NDArray[np.bool_]
+) -> RealArray:
+    if held.any():
+        curvature = curvature * ~(held[:, :, None] | held[:, None, :])
+        gradient = gradient * ~held
+    # The floor keeps the matrix regular when there are more parameters than residuals.
+    damping = np.maximum(damping, 1e-14 * np.einsum("bii->b", curvature))
+    matrix = curvature + damping[:, None, None] * np.eye(gradient.shape[1])
+    return -np.linalg.solve(matrix, gradient[..., None])[..., 0]

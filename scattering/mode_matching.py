@@ -1,0 +1,183 @@
+"""Modulated sheets on a stack, by mode matching with the truncation chosen by convergence (docs/theory.md)."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import solve, toeplitz
+
+from scattering.constants import VACUUM_IMPEDANCE, ComplexArray, IntArray
+from scattering.mode_matching_banded import BandedSystem, apply_transposed, transposed_bands
+from scattering.profiles import (
+    FourierProfile,
+    Profile,
+    SteppedProfile,
+    coefficients_at_frequency,
+    step_coefficients,
+    steps_at_frequency,
+)
+from scattering.stack import Stack, plane_impedances, vacuum_wavenumber
+from scattering.waves import Illumination, Scattering, open_orders, stack_ports
+
+SHEET_LOAD = 1 / VACUUM_IMPEDANCE
+
+# The change in S at which refining stops: a finite series converges exponentially, steps and kinks as a power.
+_SERIES_TOLERANCE = 1e-7
+_STEPS_TOLERANCE = 3e-5
+# A result that is still moving by more than this at the largest truncation has not converged.
+CONVERGED_ERROR = 1e-3
+_MAX_DENSE_UNKNOWNS = 1300
+_MAX_BANDED_ENTRIES = 100_000
+
+
+@dataclass(frozen=True)
+class SheetModel:
+    """Sheets of given admittance, one on each of the stack's sheet planes."""
+
+    stack: Stack
+    period: float  # m
+    profiles: tuple[Profile, ...]
+    design_frequency: float  # Hz; where the profiles hold as given
+
+    def solve(self, illumination: Illumination) -> Scattering:
+        """S at a truncation that no longer changes it, or marked as not converged."""
+        banded = self._is_banded(illumination)
+        tolerance = _SERIES_TOLERANCE if banded else _STEPS_TOLERANCE
+        truncations = self._truncations(illumination, banded)
+        previous = self.solve_truncated(illumination, truncations[0])
+        changes = [math.inf]
+        for truncation in truncations[1:]:
+            result = self.solve_truncated(illumination, truncation)
+            changes.append(float(np.abs(result.matrix - previous.matrix).max(initial=0.0)))
+            if changes[-1] <= tolerance:
+                return replace(result, error=changes[-1])
+            previous = result
+        # One small change among large ones is luck, so the last but one counts too.
+        error = max(changes[-1], changes[-2] / 4)
+        error = error if error < 2 else 2.0
+        return replace(result, error=error, converged=error <= CONVERGED_ERROR)
+
+    def solve_truncated(self, illumination: Illumination, truncation: int) -> Scattering:
+        """S with `truncation` orders on each side of the one nearest the normal, converged or not."""
+        orders = centred_orders(self.period, illumination, truncation)
+        ports = stack_ports(self.stack, self.period, illumination, SHEET_LOAD)
+        waves, places = np.arange(len(ports.channels)), ports.orders - orders[0]
+        incident = np.zeros((len(waves), len(self.profiles), len(orders)), dtype=complex)
+        incident[waves, :, places] = ports.coupling.T
+        fields = excess = incident
+        if incident.size:
+            impedances = SHEET_LOAD * plane_impedances(
+                self.stack,
+                illumination.frequency,
+                illumination.polarization,
+                illumination.wavenumbers(self.period, orders),
+                self.stack.sheet_planes,
+                SHEET_LOAD,
+            )
+            method = self._solve_banded if self._is_banded(illumination) else self._solve_dense
+            fields, excess = method(illumination, impedances, incident)
+        scattered = np.einsum("so,iso->oi", ports.coupling, excess[:, :, places])
+        return Scattering(
+            channels=ports.channels,
+            matrix=ports.background - 0.5 * SHEET_LOAD * scattered,
+            orders=orders,
+            currents=SHEET_LOAD * (excess + fields).transpose(1, 2, 0),
+            resolution=f"{len(orders)} Floquet orders",
+        )
+
+    def _series(self, illumination: Illumination, highest: int) -> list[ComplexArray]:
+        """Each sheet's η0 g_m at this frequency."""
+        ratio = illumination.frequency / self.design_frequency
+        return [VACUUM_IMPEDANCE * coefficients_at_frequency(one, ratio, highest) for one in self.profiles]
+
+    @property
+    def _harmonics(self) -> int:
+        return max((one.harmonics for one in self.profiles if isinstance(one, FourierProfile)), default=0)
+
+    def _is_banded(self, illumination: Illumination) -> bool:
+        beyond = self._harmonics + 1
+        return all(len(series) // 2 < beyond for series in self._series(illumination, beyond))
+
+    def _solve_banded(
+        self, illumination: Illumination, impedances: ComplexArray, incident: ComplexArray
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """V and Δ V, each (wave, sheet, order)."""
+        reach = self._harmonics
+        bands = np.array([[centred(series, reach)] for series in self._series(illumination, reach)])
+        bands[..., reach] -= 1
+        fields = BandedSystem(impedances, bands).solve(incident)
+        return fields, apply_transposed(transposed_bands(bands), fields)
+
+    def _solve_dense(
+        self, illumination: Illumination, impedances: ComplexArray, incident: ComplexArray
+    ) -> tuple[ComplexArray, ComplexArray]:
+        """The same for full matrices. A sheet under the inverse rule has its current as the unknown."""
+        waves, sheets, count = incident.shape
+        diagonal = np.arange(count)
+        system = np.empty((sheets, count, sheets, count), dtype=complex)
+        rules = [self.sheet_matrix(sheet, illumination, count) for sheet in range(sheets)]
+        for source, (matrix, inverse) in enumerate(rules):
+            for sheet in range(sheets):
+                impedance = impedances[sheet, source]
+                on_field, on_current = (sheet == source) - impedance, impedance
+                on_matrix, on_unknown = (on_field, on_current) if inverse else (on_current, on_field)
+                np.multiply(on_matrix[:, None], matrix, out=system[sheet, :, source])
+                system[sheet, diagonal, source, diagonal] += on_unknown
+        size = sheets * count
+        unknowns = solve(
+            system.reshape(size, size), incident.reshape(waves, size).T, overwrite_a=True, check_finite=False
+        ).T.reshape(incident.shape)
+        fields, currents = unknowns.copy(), unknowns.copy()
+        for sheet, (matrix, inverse) in enumerate(rules):
+            (fields if inverse else currents)[:, sheet] = unknowns[:, sheet] @ matrix.T
+        return fields, currents - fields
+
+    def sheet_matrix(self, sheet: int, illumination: Illumination, count: int) -> tuple[ComplexArray, bool]:
+        """The Toeplitz matrix of η0 Y, or of its reciprocal (and True) where the inverse rule holds."""
+        profile = self.profiles[sheet]
+        ratio = illumination.frequency / self.design_frequency
+        inverse = False
+        if isinstance(profile, SteppedProfile) and illumination.polarization == "TM" and any(profile.steps):
+            # Across a step in TM the current is continuous and the field jumps.
+            steps = VACUUM_IMPEDANCE * steps_at_frequency(profile, ratio)
+            series, inverse = step_coefficients(1 / np.where(steps == 0, 1e-4j, steps), count - 1), True
+        else:
+            series = centred(
+                VACUUM_IMPEDANCE * coefficients_at_frequency(profile, ratio, count - 1), count - 1
+            )
+        return toeplitz(series[count - 1 :], series[count - 1 :: -1]), inverse
+
+    def _truncations(self, illumination: Illumination, banded: bool) -> list[int]:
+        """At least three, each twice the last, from the first that could be enough."""
+        sheets = max(len(self.profiles), 1)
+        if banded:
+            unknowns = _MAX_BANDED_ENTRIES // (3 * sheets * (self._harmonics + 1))
+        else:
+            unknowns = _MAX_DENSE_UNKNOWNS
+        least = len(open_orders(self.period, illumination)) // 2 + 2 * self._harmonics + 4
+        largest = max(unknowns // (2 * sheets), 4 * least)
+        # A TE sheet guides waves out to k_z = k0 η0 B/2.
+        peak = max(
+            (float(np.abs(one).sum()) for one in self._series(illumination, self._harmonics)), default=0
+        )
+        guided = peak / 2 * vacuum_wavenumber(illumination.frequency) * self.period / (2 * math.pi)
+        steps = max((len(one.steps) for one in self.profiles if isinstance(one, SteppedProfile)), default=0)
+        truncations = [min(max(least + math.ceil(guided), steps // 2 + 1, 8), largest // 4)]
+        while 2 * truncations[-1] <= largest:
+            truncations.append(2 * truncations[-1])
+        return truncations
+
+
+def centred_orders(period: float, illumination: Illumination, truncation: int) -> IntArray:
+    """The orders within `truncation` of the one nearest the normal."""
+    centre = -round(illumination.tangential_wavenumber * period / (2 * math.pi))
+    return np.arange(centre - truncation, centre + truncation + 1)
+
+
+def centred(series: ComplexArray, reach: int) -> ComplexArray:
+    """A series for m = −M … M, cut or padded to |m| <= reach."""
+    own = len(series) // 2
+    kept = min(own, reach)
+    result = np.zeros(2 * reach + 1, dtype=complex)
+    result[reach - kept : reach + kept + 1] = series[own - kept : own + kept + 1]
+    return result
