@@ -1,1 +1,30 @@
-"""From channel targets to a checked mask."""
+"""From channel targets to a checked mask. docs/api.md describes these names."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from metasurface_io.errors import InputError
+    from pipeline.result import Result, load_result
+    from pipeline.runner import analyze, run
+
+__all__ = ["InputError", "Result", "analyze", "load_result", "run"]
+
+# Imported on first use, so that `--help` loads no numerical library.
+_HOMES = {
+    "InputError": "metasurface_io.errors",
+    "Result": "pipeline.result",
+    "analyze": "pipeline.runner",
+    "load_result": "pipeline.result",
+    "run": "pipeline.runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -33,7 +33,8 @@ def naming_lines(source: Path, text: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if error.file is not None and Path(error.file) != source:
+        is_option = error.file is None and (error.key or "").startswith("--")
+        if is_option or (error.file is not None and Path(error.file) != source):
             raise
         raise InputError(source, document.with_line(error.key, text), error.cause) from None
 

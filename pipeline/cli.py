@@ -1,0 +1,122 @@
+"""The command line. It imports the rest only once a command runs, so that `--help` answers at once."""
+
+import io
+import os
+import signal
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from metasurface_io.errors import InputError
+from pipeline import lut_commands
+
+if TYPE_CHECKING:
+    from pipeline.plan import Plan
+    from pipeline.spec import Spec
+
+MISSED = 1
+BAD_INPUT = 2
+INTERNAL_ERROR = 3
+INTERRUPTED = 130
+
+app = typer.Typer(
+    help="From channel targets to a checked metasurface mask.",
+    epilog="Exit status: 0 targets met; 1 a target or a design rule missed; 2 bad input.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.add_typer(lut_commands.app, name="lut")
+
+ConfigPath = Annotated[Path, typer.Argument(metavar="CONFIG", help="The TOML config.", readable=False)]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The output folder. Default: out/NAME.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Skip the pictures, studies and report.html.")]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Processes to use. Default: one a core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Work on this Dask cluster.")]
+
+
+@app.command()
+def run(
+    config: ConfigPath,
+    out: Out = None,
+    until: Annotated[str | None, typer.Option(metavar="STAGE", help="Stop after this stage.")] = None,
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="STAGE", help="Reuse the earlier stages saved in DIR.")
+    ] = None,
+    no_report: NoReport = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Design a surface and draw its mask.
+
+    The stages are optimize, discretize, map, retune, layout and reanalyze.
+    """
+    from pipeline.plan import plan_run
+
+    _carry_out(config, lambda spec: plan_run(spec, until, start), out, not no_report, jobs, scheduler)
+
+
+@app.command()
+def analyze(
+    config: ConfigPath,
+    out: Out = None,
+    no_report: NoReport = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Solve sheets given by coefficients, steps or gaps."""
+    from pipeline.plan import plan_analysis
+
+    _carry_out(config, plan_analysis, out, not no_report, jobs, scheduler)
+
+
+def _carry_out(
+    config: Path,
+    planner: Callable[["Spec"], "Plan"],
+    out: Path | None,
+    report: bool,
+    jobs: int | None,
+    scheduler: str | None,
+) -> None:
+    from pipeline import runner
+    from pipeline.outputs import folder, terminal
+    from pipeline.parallel.local import stop_workers
+
+    plan = runner.prepare(config, planner)
+    try:
+        with terminal.progress_line() as progress:
+            out = out or folder.default_folder(plan.spec.name)
+            result = runner.execute(plan, out, report, jobs, scheduler, progress)
+    except KeyboardInterrupt:
+        print("Interrupted. Earlier outputs are as they were.", file=sys.stderr)
+        raise typer.Exit(INTERRUPTED) from None
+    finally:
+        stop_workers()
+    print(terminal.summary(result), flush=True)
+    raise typer.Exit(INTERRUPTED if result.data["interrupted"] else 0 if result.met else MISSED)
+
+
+def main() -> None:
+    # Set before numpy loads, this also spares it starting threads that the run would leave idle.
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ[variable] = "1"
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # not every console has ° and µ
+    # Leaving by an exception removes the staging folder and the workers.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app()
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except Exception:  # Python's own status, 1, would read as a finished run that missed a target
+        traceback.print_exc()
+        print("error: a fault in the program, not in the input; please report it", file=sys.stderr)
+        sys.exit(INTERNAL_ERROR)

@@ -1,0 +1,1 @@
+"""What a run leaves behind: result.json, the CSV files, the terminal's summary, and their folder."""

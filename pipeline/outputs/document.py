@@ -1,0 +1,177 @@
+"""The contents of result.json, which docs/outputs.md describes. SI units; complex numbers as [re, im]."""
+
+import cmath
+import math
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from pipeline.design import Design
+from pipeline.findings import Analysis, Findings, Outcome, Response
+from pipeline.outputs.tables import table_name
+from pipeline.result import FORMAT
+from pipeline.spec import Spec
+from pipeline.stages.reanalyze import stepped_profiles
+from scattering.profiles import FourierProfile, SteppedProfile
+
+_DISTRIBUTIONS = ("metasurface-pipeline", "numpy", "scipy", "shapely", "gdstk")
+
+
+def result_document(findings: Findings, studies: Mapping[str, Any] | None) -> dict[str, Any]:
+    spec, design, analyses = findings.spec, findings.design, findings.analyses
+    robustness = design.chosen.robustness
+    return _plain(
+        {
+            "format": FORMAT,
+            "met": findings.met,
+            "name": spec.name,
+            "interrupted": design.interrupted,
+            "frequency_hz": spec.frequency,
+            "polarization": spec.polarization,
+            "period_m": design.period,
+            "accept": {"power": spec.accept.power, "phase_deg": spec.accept.phase},
+            "cells": _cells(spec, design),
+            "stack": _stack(spec, design),
+            "models": [_model(analysis) for analysis in analyses],
+            "outcomes": [_outcome(each.name, outcome) for each in analyses for outcome in each.outcomes],
+            "responses": [_response(each.name, response) for each in analyses for response in each.responses],
+            "robustness": robustness and asdict(robustness),
+            "checks": [asdict(check) for check in design.checks],
+            "tables": _tables(findings),
+            "studies": studies,
+            "warnings": list(dict.fromkeys(design.warnings)),
+            "versions": _versions(),
+        }
+    )
+
+
+def _plain(value: Any) -> Any:
+    """Only what strict JSON holds: a value that is not finite becomes null."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, complex):
+        return [value.real, value.imag] if cmath.isfinite(value) else None
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _cells(spec: Spec, design: Design) -> dict[str, Any] | None:
+    if gaps := spec.sheets[0].gaps:
+        return {"count": len(gaps), "height_m": spec.cells.height, "isolation_m": spec.cells.isolation or 0.0}
+    if design.cells is None:
+        return {"count": len(design.wanted[0].steps)} if design.wanted else None
+    subcell = design.cells.subcell
+    return {
+        "count": design.cells.count,
+        "height_m": subcell.height,
+        "isolation_m": subcell.isolation,
+        "meander_period_m": subcell.meander_period,
+    }
+
+
+def _stack(spec: Spec, design: Design) -> list[dict[str, Any]]:
+    stack = design.chosen.stack
+    items: list[dict[str, Any]] = [
+        {
+            "kind": "dielectric",
+            "permittivity": slab.permittivity,
+            "loss_tangent": slab.loss_tangent,
+            "thickness_m": slab.thickness,
+        }
+        for slab in stack.slabs
+    ]
+    for index, plane in enumerate(stack.sheet_planes):
+        items.insert(plane + index, _sheet(spec, design, index))
+    return [*items, {"kind": "ground"}] if stack.grounded else items
+
+
+def _sheet(spec: Spec, design: Design, index: int) -> dict[str, Any]:
+    sheet: dict[str, Any] = {"kind": "sheet"}
+    if design.chosen.profiles and isinstance(profile := design.chosen.profiles[index], FourierProfile):
+        lowest = -(len(profile.coefficients) // 2)
+        sheet["coefficients"] = [[m, g.real, g.imag] for m, g in enumerate(profile.coefficients, lowest)]
+    if (profiles := stepped_profiles(design)) and isinstance(stepped := profiles[index], SteppedProfile):
+        sheet["steps"] = [[step.real, step.imag] for step in stepped.steps]
+    if design.atoms:
+        sheet["atoms"] = [
+            {"kind": atom.kind, "size_m": atom.size} | ({} if atom.width is None else {"width_m": atom.width})
+            for atom in design.atoms[index]
+        ]
+    given = {"gaps_m": spec.sheets[index].gaps, "widths_m": spec.sheets[index].widths}
+    return sheet | {key: sizes for key, sizes in given.items() if sizes}
+
+
+def _model(analysis: Analysis) -> dict[str, Any]:
+    return {
+        "model": analysis.name,
+        "met": analysis.met,
+        "converged": analysis.converged,
+        "resolution": analysis.resolution,
+        "error": analysis.error,
+    }
+
+
+def _outcome(model: str, outcome: Outcome) -> dict[str, Any]:
+    target = outcome.target
+    return {
+        "model": model,
+        "target": target.key,
+        "quantity": "phase_sum" if target.plus and outcome.quantity == "phase" else outcome.quantity,
+        "wanted": outcome.wanted,
+        "achieved": outcome.achieved,
+        "error": outcome.error,
+        "met": outcome.met,
+        "converged": outcome.converged,
+        "frequency_hz": outcome.frequency,
+        "polarization": target.polarization,
+        "incidence_deg": outcome.incidence,
+        "side": None if target.order is None else target.side,
+        "order": target.order,
+        "from_below": target.from_below,
+    }
+
+
+def _response(model: str, response: Response) -> dict[str, Any]:
+    return {
+        "model": model,
+        "frequency_hz": response.frequency,
+        "polarization": response.polarization,
+        "incidence_deg": response.incidence,
+        "side": response.side,
+        "order": response.order,
+        "s": response.s,
+        "converged": response.converged,
+        "from_below": response.from_below,
+    }
+
+
+def _tables(findings: Findings) -> list[dict[str, Any]]:
+    given = findings.spec.cells.tables
+    return [
+        {
+            "file": table_name(index),
+            "read_from": str(given[index]) if given else None,
+            "source": table.source,
+            "etch_bias_m": table.etch_bias,
+        }
+        for index, table in enumerate(findings.tables)
+    ]
+
+
+@cache
+def _versions() -> dict[str, str | None]:
+    def version(name: str) -> str | None:
+        try:
+            return metadata.version(name)
+        except metadata.PackageNotFoundError:  # as when run from a checkout that was not installed
+            return None
+
+    return {name: version(name) for name in _DISTRIBUTIONS} | {"python": platform.python_version()}

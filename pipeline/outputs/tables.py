@@ -1,0 +1,67 @@
+"""The lookup tables that a design used, and its subcells, as CSV."""
+
+import csv
+import io
+import math
+from pathlib import Path
+
+from layouts.cell import Atom
+from meta_atom_lut.table import Table
+from metasurface_io.files import write_atomically
+from pipeline.findings import Findings
+
+_ATOM_COLUMNS = ("atom", "size_um", "width_um", "achieved_capacitance_ff", "achieved_conductance_ms")
+_COLUMNS = (
+    "sheet",
+    "subcell",
+    "centre_um",
+    "wanted_capacitance_ff",
+    "wanted_conductance_ms",
+    *_ATOM_COLUMNS,
+    *(f"mapped_{name}" for name in _ATOM_COLUMNS),
+)
+
+
+def table_name(sheet_index: int) -> str:
+    return f"table_{sheet_index + 1}.csv" if sheet_index else "table.csv"
+
+
+def write_tables(findings: Findings, folder: Path) -> None:
+    for index, table in enumerate(findings.tables):
+        from meta_atom_lut.table_file import write_table
+
+        write_table(table, folder / table_name(index))
+    if findings.design.wanted:
+        write_atomically(folder / "subcells.csv", _subcells(findings))
+
+
+def _subcells(findings: Findings) -> str:
+    design, frequency = findings.design, findings.spec.frequency
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_COLUMNS)
+    for sheet, profile in enumerate(design.wanted or ()):
+        for index, wanted in enumerate(profile.steps):
+            centre = (index + 0.5) * design.period / len(profile.steps)
+            row = [str(sheet + 1), str(index + 1), _micrometres(centre), *_circuit(wanted, frequency)]
+            for atoms in (design.atoms or design.mapped_atoms, design.mapped_atoms):
+                row += _atom(atoms[sheet][index], findings.tables[sheet], frequency) if atoms else []
+            writer.writerow(row + [""] * (len(_COLUMNS) - len(row)))
+    return text.getvalue()
+
+
+def _atom(atom: Atom, table: Table, frequency: float) -> list[str]:
+    from meta_atom_lut.lookup import admittance
+
+    width = "" if atom.width is None else _micrometres(atom.width)
+    return [atom.kind, _micrometres(atom.size), width, *_circuit(admittance(table, atom), frequency)]
+
+
+def _micrometres(metres: float) -> str:
+    return f"{metres * 1e6:.10g}"
+
+
+def _circuit(admittance: complex, frequency: float) -> list[str]:
+    """Capacitance in fF and conductance in mS, each per square."""
+    capacitance = admittance.imag / (2 * math.pi * frequency)
+    return [f"{capacitance * 1e15:.8g}", f"{admittance.real * 1e3 + 0.0:.8g}"]

@@ -1,0 +1,174 @@
+"""What a run prints: progress on standard error, and at the end a summary on standard output."""
+
+import cmath
+import math
+import sys
+import textwrap
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from metasurface_io.units import format_frequency, format_length
+from pipeline.result import Outcome, Response, Result
+
+_WIDTH = 80
+_MOST_ROWS = 60
+_SECONDS_BETWEEN_LINES = 3.0
+_NOT_CONVERGED = "?"
+
+
+@contextmanager
+def progress_line() -> Iterator[Callable[[str], None]]:
+    """A spinner in a terminal; in a log, a line every few seconds."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.text import Text
+
+        with Console(stderr=True).status("") as status:
+            yield lambda message: status.update(Text(message))
+        return
+    last = time.monotonic()
+
+    def log(message: str) -> None:
+        nonlocal last
+        if time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            print(message, file=sys.stderr, flush=True)
+
+    yield log
+
+
+def summary(result: Result) -> str:
+    """Plain text, the same in a terminal and in a pipe."""
+    data = result.data
+    failed = [
+        f"Failed: {check['name']}: {check['detail']}" for check in data["checks"] if not check["passed"]
+    ]
+    ending = [_verdict(result), *([f"Outputs: {result.folder}"] if result.folder else [])]
+    blocks = [
+        _wrapped(_description(data)),
+        _outcome_table(result) if result.outcomes else _response_table(result),
+        _wrapped([*failed, *(f"Warning: {warning}" for warning in result.warnings)]),
+        _wrapped(ending),
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def _wrapped(paragraphs: list[str]) -> list[str]:
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+    return [line for paragraph in paragraphs for line in wrapper.wrap(paragraph)]
+
+
+def _description(data: dict[str, Any]) -> list[str]:
+    frequency, period = format_frequency(data["frequency_hz"]), format_length(data["period_m"])
+    lines = [f"{data['name']}: {frequency}, {data['polarization']}, period {period}"]
+    if slabs := [format_length(item["thickness_m"]) for item in data["stack"] if "thickness_m" in item]:
+        lines.append(f"Slabs: {', '.join(slabs)}")
+    if cells := data["cells"]:
+        sizes = [
+            f"{key.removesuffix('_m').replace('_', ' ')} {format_length(size)}"
+            for key, size in cells.items()
+            if key.endswith("_m")
+        ]
+        lines.append(f"Cells: {', '.join([str(cells['count']), *sizes])}")
+    lines += [
+        f"Table: {table['read_from']} ({table['source']})" for table in data["tables"] if table["read_from"]
+    ]
+    if robustness := data["robustness"]:
+        changes = [f"{name} {change:.2g}" for name, change in robustness.items() if change is not None]
+        lines.append(f"Change of S for a 1 % error in: {', '.join(changes)}")
+    return lines
+
+
+def _wave(item: Outcome | Response, data: dict[str, Any]) -> str:
+    """The incident wave, with only what differs from the config's own."""
+    words = [f"{item.incidence_deg:.4g}°"]
+    if item.from_below:
+        words.append("from below")
+    if item.polarization != data["polarization"]:
+        words.append(item.polarization)
+    if item.frequency_hz != data["frequency_hz"]:
+        words.append(format_frequency(item.frequency_hz))
+    if item.order is not None:
+        words.append(f"to {item.side} order {item.order}")
+    return " ".join(words)
+
+
+def _outcome_table(result: Result) -> list[str]:
+    by_model = [[outcome for outcome in result.outcomes if outcome.model == name] for name in result.models]
+    rows = [["", "wanted ", *(f"{name} " for name in result.models)]]
+    heading = None
+    for across in zip(*by_model, strict=True):
+        last = across[-1]
+        if heading != (heading := f"{last.target}: {_wave(last, result.data)}"):
+            rows.append([heading])
+        wanted = f"{_quantity(last.quantity, last.wanted)} "
+        rows.append([f"  {last.quantity.replace('_', ' ')}", wanted, *map(_achieved, across)])
+    accept = result.data["accept"]
+    notes = []
+    if any(outcome.converged and not outcome.met for outcome in result.outcomes):
+        notes.append(
+            f"* misses by more than {100 * accept['power']:g} % of power or {accept['phase_deg']:g}°"
+        )
+    if not all(outcome.converged for outcome in result.outcomes):
+        notes.append(f"{_NOT_CONVERGED} not converged")
+    return _columns(rows) + notes
+
+
+def _achieved(outcome: Outcome) -> str:
+    if not outcome.converged:
+        return f"{_NOT_CONVERGED} "
+    value = outcome.achieved
+    if outcome.quantity.startswith("phase"):  # on the wanted phase's own turn: 180.2°, not −179.8°
+        value = outcome.wanted + math.remainder(value - outcome.wanted, 360)
+    return _quantity(outcome.quantity, value) + (" " if outcome.met else "*")
+
+
+def _quantity(quantity: str, value: float) -> str:
+    return f"{value:z.2f}°" if quantity.startswith("phase") else f"{100 * value:z.2f} %"
+
+
+def _response_table(result: Result) -> list[str]:
+    responses = [response for response in result.responses if response.model == result.models[-1]]
+    rows = [[f"{result.models[-1]} model", "power", "phase"]]
+    for response in responses[:_MOST_ROWS]:
+        power, phase = abs(response.s) ** 2, math.degrees(cmath.phase(response.s))
+        values = [_quantity("power", power), _quantity("phase", phase) if power > 1e-12 else ""]
+        rows.append(
+            [_wave(response, result.data), *(values if response.converged else ["not converged", ""])]
+        )
+    more = len(responses) - _MOST_ROWS
+    return _columns(rows) + ([f"and {more} more in result.json"] if more > 0 else [])
+
+
+def _columns(rows: Sequence[list[str]]) -> list[str]:
+    """The first column to the left and the rest to the right. A row of one cell is a heading."""
+    widths = [max(map(len, column)) for column in zip(*(row for row in rows if len(row) > 1), strict=True)]
+    lines = []
+    for first, *rest in rows:
+        cells = [cell.rjust(width + 2) for cell, width in zip(rest, widths[1:], strict=False)]
+        lines += [(first.ljust(widths[0]) + "".join(cells)).rstrip()] if rest else _wrapped([first])
+    return lines
+
+
+def _verdict(result: Result) -> str:
+    model = result.data["models"][-1]
+    name = model["model"]
+    subject = "the drawn metal, solved full wave," if name == "drawn" else f"the {name} sheet model"
+    outcomes = [outcome for outcome in result.outcomes if outcome.model == name]
+    if result.met:
+        error = f", to an estimated {model['error']:.1g} in S" if model["error"] else ""
+        return (
+            f"MET: {subject} meets every target." if outcomes else f"Solved ({model['resolution']}{error})."
+        )
+    faults = []
+    if not model["converged"]:
+        faults.append(f"{subject} did not converge")
+    if missed := sum(outcome.converged and not outcome.met for outcome in outcomes):
+        faults.append(f"{subject} misses {missed} of {len(outcomes)} wanted values")
+    if failed := sum(not check["passed"] for check in result.data["checks"]):
+        faults.append(f"the mask fails {failed} of its {len(result.data['checks'])} checks")
+    return f"NOT MET: {'; '.join(faults)}."

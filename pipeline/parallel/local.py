@@ -1,0 +1,137 @@
+"""The map on this machine, over joblib's worker processes."""
+
+import os
+import signal
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import suppress
+from typing import Any
+
+from pipeline.context import serial_map
+from pipeline.parallel.worker import apply_pickled, prepare_worker
+from pipeline.signals import handling
+
+# A task takes this share of the work that is left for each process: few round trips, and an even finish.
+_CHUNK_SHARE = 0.25
+
+
+class _Pool:
+    """Worker processes that start in the background; `started` finishes when the first is up."""
+
+    def __init__(self, size: int) -> None:
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        # The executor replaces a worker that has grown large, and loses nothing by it.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
+        self.size = size
+        self.executor = ProcessPoolExecutor(
+            size, initializer=_start_worker, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"}
+        )
+        # Workers inherit the ignored signal, so Ctrl-C reaches this process alone.
+        with handling(signal.SIG_IGN, signal.SIGINT):
+            self.started: Future[Any] = self.executor.submit(os.getpid)
+
+
+_pools: dict[int | None, _Pool] = {}
+
+
+def stop_workers() -> None:
+    """End the local workers now. Otherwise they serve every run of this process."""
+    while _pools:
+        _pools.popitem()[1].executor.shutdown(kill_workers=True)
+
+
+def _start_worker(parent: int) -> None:
+    import psutil
+
+    def leave_with_parent() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=leave_with_parent, daemon=True).start()
+    prepare_worker()
+
+
+def local_map(jobs: int | None, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    items = list(items)
+    if len(items) > 1 and jobs not in _pools:
+        from joblib import cpu_count
+
+        if workers := (jobs or cpu_count()) - 1:
+            _pools[jobs] = _Pool(workers)
+    if len(items) <= 1 or jobs not in _pools:
+        return serial_map(function, items)
+    try:
+        return _SharedWork(_pools[jobs], function, items).results()
+    except KeyboardInterrupt:
+        stop_workers()
+        raise
+
+
+class _SharedWork:
+    """One map. This process works from the start, and workers join in once they are up.
+
+    So a short map never waits for a worker to start, and the items of a worker that dies are done here.
+    """
+
+    def __init__(self, pool: _Pool, function: Callable[[Any], Any], items: list[Any]) -> None:
+        import cloudpickle
+
+        self._pool, self._function, self._items = pool, function, items
+        # Pickled before any work starts, as the work may fill caches inside these objects.
+        self._pickled_function = cloudpickle.dumps(function)
+        self._pickled_items = [cloudpickle.dumps(item) for item in items]
+        self._waiting = deque(range(len(items)))
+        self._done: dict[int, Any] = {}
+        self._failures: list[Exception] = []
+        self._nothing_waiting: Future[None] = Future()
+
+    def results(self) -> list[Any]:
+        feeders = [threading.Thread(target=self._feed_worker, daemon=True) for _ in range(self._pool.size)]
+        try:
+            mine = self._take(1)
+            for feeder in feeders:
+                feeder.start()
+            while mine:
+                self._done[mine[0]] = self._function(self._items[mine[0]])
+                mine = self._take(1)
+        finally:
+            self._waiting.clear()
+            self._nothing_waiting.set_result(None)
+        for feeder in feeders:
+            feeder.join()
+        if self._failures:
+            raise self._failures[0]
+        return [
+            self._done[index] if index in self._done else self._function(item)
+            for index, item in enumerate(self._items)
+        ]
+
+    def _take(self, count: int) -> list[int]:
+        taken: list[int] = []
+        with suppress(IndexError):
+            while len(taken) < count:
+                taken.append(self._waiting.popleft())
+        return taken
+
+    def _feed_worker(self) -> None:
+        wait([self._pool.started, self._nothing_waiting], return_when=FIRST_COMPLETED)
+        share = _CHUNK_SHARE / (self._pool.size + 1)
+        try:
+            while chunk := self._take(max(1, int(share * len(self._waiting)))):
+                items = [self._pickled_items[index] for index in chunk]
+                task = self._pool.executor.submit(apply_pickled, self._pickled_function, items)
+                self._done.update(zip(chunk, task.result(), strict=True))
+        except BrokenExecutor:
+            return
+        except Exception as error:
+            self._waiting.clear()
+            self._failures.append(error)

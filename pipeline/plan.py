@@ -1,0 +1,88 @@
+"""Which stages a command runs, and what it needs of the config, settled before any work."""
+
+from dataclasses import dataclass, replace
+from typing import cast, get_args
+
+from metasurface_io.errors import InputError
+from pipeline.config.fields import choice
+from pipeline.spec import Span, Spec, Stage
+
+STAGES: tuple[Stage, ...] = get_args(Stage)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The design stages, in order. `reanalyze` follows them in every run."""
+
+    spec: Spec
+    reused: tuple[Stage, ...] = ()
+    computed: tuple[Stage, ...] = ()
+
+
+def wants_mask(spec: Spec) -> bool:
+    """Whether the design is held to what can be drawn."""
+    return spec.until != "optimize" and spec.process is not None
+
+
+def plan_run(spec: Spec, until: str | None, start: str | None) -> Plan:
+    """`until` stops a run early without changing its design, so that `start` can continue it."""
+    last = spec.until if until is None else _stage("--until", until)
+    first = STAGES[0] if start is None else _stage("--from", start)
+    if STAGES.index(last) > STAGES.index(spec.until) or spec.process is None:
+        spec = replace(spec, until=last)
+    stages = STAGES[: min(STAGES.index(last) + 1, STAGES.index("reanalyze"))]
+    if first not in (*stages, "reanalyze"):
+        cause = f"{first} comes after {last}, where this run ends; add --until with a later stage"
+        raise InputError(None, "--from", cause)
+    _check_for_run(spec, stages)
+    return Plan(spec, stages[: STAGES.index(first)], stages[STAGES.index(first) :])
+
+
+def plan_analysis(spec: Spec) -> Plan:
+    for sheet in spec.sheets:
+        if sheet.profile is None and sheet.gaps is None:
+            cause = (
+                "analyze needs this sheet's coefficients, steps or gaps; add them, or design it with `run`"
+            )
+            raise InputError(spec.source, sheet.key, cause)
+    _require_fixed_slabs(spec, "analyze designs nothing")
+    return Plan(spec)
+
+
+def needs_search(spec: Spec) -> bool:
+    return any(sheet.profile is None for sheet in spec.sheets)
+
+
+def _stage(option: str, name: str) -> Stage:
+    try:
+        return cast(Stage, choice(name, STAGES))
+    except ValueError as error:
+        raise InputError(None, option, str(error)) from None
+
+
+def _check_for_run(spec: Spec, stages: tuple[Stage, ...]) -> None:
+    for sheet in spec.sheets:
+        if sheet.gaps:
+            cause = "gives the metal itself, which leaves `run` nothing to design; solve it with `analyze`"
+            raise InputError(spec.source, f"{sheet.key}.gaps", cause)
+    if not needs_search(spec):
+        _require_fixed_slabs(spec, "given sheets are not searched for")
+    elif not spec.targets:
+        cause = "there is nothing to design for; add a [[target]] or an [s_matrix]"
+        raise InputError(spec.source, "target", cause)
+    if spec.process is None and "map" in stages:
+        cause = (
+            'is missing; for a mask add [process] with a min_gap such as "3 um", '
+            'or for a sheet design alone set until = "optimize"'
+        )
+        raise InputError(spec.source, "process", cause)
+    for path in spec.cells.tables if spec.until != "optimize" else ():
+        if not path.is_file():
+            cause = f"there is no file {path}; paths are relative to the config"
+            raise InputError(spec.source, "cells.table", cause)
+
+
+def _require_fixed_slabs(spec: Spec, reason: str) -> None:
+    for slab in spec.slabs:
+        if isinstance(slab.thickness, Span) or len(slab.thickness) > 1:
+            raise InputError(spec.source, f"{slab.key}.thickness", f"{reason}, so give one thickness")

@@ -1,0 +1,163 @@
+"""Runs a plan's stages in a staging folder, and publishes what they wrote."""
+
+import importlib
+import json
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from metasurface_io.errors import InputError
+from metasurface_io.files import write_atomically
+from pipeline import resume
+from pipeline.config import load, naming_lines
+from pipeline.context import Context
+from pipeline.design import Design
+from pipeline.findings import Findings
+from pipeline.outputs import folder
+from pipeline.parallel import open_map
+from pipeline.plan import Plan, plan_analysis, plan_run
+from pipeline.result import Result, load_result, result_from
+from pipeline.spec import Spec, Stage
+
+Config = str | PathLike[str] | Mapping[str, Any]
+Progress = Callable[[str], None]
+
+# A stage's module is imported when its turn comes, so a sheet design loads no geometry library.
+_STAGE_FUNCTIONS = {"map": "map_atoms"}
+_INTERRUPTED_FOLDER = "interrupted"
+_INTERRUPTED = "The search was interrupted: this is the best sheet design so far, and no mask was made."
+
+
+def run(
+    config: Config,
+    out: str | PathLike[str] | None = None,
+    *,
+    until: str | None = None,
+    from_stage: str | None = None,
+    report: bool = True,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Design for a config, given as a path or a dict. With no `out`, nothing is left on disk.
+
+    A missed target shows in `Result.met`; bad input raises InputError. Ctrl-C during the search writes the
+    best design so far to `out` before KeyboardInterrupt is raised.
+    """
+    plan = prepare(config, lambda spec: plan_run(spec, until, from_stage))
+    result = execute(plan, out, report, jobs, scheduler, progress)
+    if result.data["interrupted"]:
+        raise KeyboardInterrupt  # or Ctrl-C would only skip one design of a script's loop
+    return result
+
+
+def analyze(
+    config: Config,
+    out: str | PathLike[str] | None = None,
+    *,
+    report: bool = True,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Solve the sheets as a config gives them, by coefficients, steps or gaps. The arguments are `run`'s."""
+    return execute(prepare(config, plan_analysis), out, report, jobs, scheduler, progress)
+
+
+def prepare(config: Config, planner: Callable[[Spec], Plan]) -> Plan:
+    spec = load(config)
+    with naming_lines(spec.source, spec.text):
+        return planner(spec)
+
+
+def execute(
+    plan: Plan,
+    out: str | PathLike[str] | None,
+    report: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Progress | None,
+) -> Result:
+    spec = plan.spec
+    out = None if out is None else Path(out).expanduser()
+    if out is not None:
+        folder.check_writable(out)
+    elif plan.reused:
+        raise InputError(None, "from_stage", "needs `out`, the folder of the earlier run")
+    with tempfile.TemporaryDirectory(prefix="metasurface-") as name, naming_lines(spec.source, spec.text):
+        staging = Path(name)
+        _check_targets(plan)
+        design = resume.restore_stages(out, staging, plan.reused, spec) if out and plan.reused else None
+        with open_map(jobs, scheduler) as parallel_map:
+            context = Context(staging, parallel_map, progress or Context.progress)
+            findings = _find(plan, design, context, staging if out else None)
+            studies = None
+            if out and report and not findings.design.interrupted:
+                findings, studies = _add_report(findings, context)
+
+        from pipeline.outputs.document import result_document
+
+        document = result_document(findings, studies)
+        return result_from(document, out and _write(findings, document, staging, out))
+
+
+def _check_targets(plan: Plan) -> None:
+    from pipeline.synthesis import feasibility
+
+    feasibility.check_targets(plan.spec)
+
+
+def _find(plan: Plan, design: Design | None, context: Context, save_in: Path | None) -> Findings:
+    from pipeline.stages.reanalyze import given_design, reanalyze
+
+    spec = plan.spec
+    for stage in plan.computed:
+        design = _run_stage(stage, spec, design, _announced(context, stage))
+        if design.interrupted:
+            design = replace(design, cells=None, warnings=(_INTERRUPTED, *design.warnings))
+            break
+        if save_in:
+            resume.save_stage(save_in, stage, spec, design)
+    return reanalyze(spec, design or given_design(spec), _announced(context, "reanalyze"))
+
+
+def _run_stage(stage: Stage, spec: Spec, design: Design | None, context: Context) -> Design:
+    module = importlib.import_module(f"pipeline.stages.{stage}")
+    function = getattr(module, _STAGE_FUNCTIONS.get(stage, stage))
+    return function(spec, context) if design is None else function(spec, design, context)
+
+
+def _announced(context: Context, stage: str) -> Context:
+    context.progress(stage)
+    return replace(context, progress=lambda message: context.progress(f"{stage}: {message}"))
+
+
+def _add_report(findings: Findings, context: Context) -> tuple[Findings, dict[str, Any]]:
+    from pipeline.report import write_report
+
+    studies = write_report(findings, _announced(context, "report"))
+    design = replace(findings.design, warnings=(*findings.design.warnings, *studies.warnings))
+    return replace(findings, design=design), studies.summary()
+
+
+def _write(findings: Findings, document: dict[str, Any], staging: Path, out: Path) -> Path:
+    """Returns the folder that the files went to."""
+    from pipeline.outputs.tables import write_tables
+
+    write_tables(findings, staging)
+    write_atomically(staging / folder.RESULT, json.dumps(document, indent=1, allow_nan=False) + "\n")
+    if findings.design.interrupted and _holds_finished_run(out):
+        folder.add_beside(staging, out, _INTERRUPTED_FOLDER)
+        return out / _INTERRUPTED_FOLDER
+    folder.publish(staging, out, (findings.spec.source, *findings.spec.cells.tables))
+    return out
+
+
+def _holds_finished_run(out: Path) -> bool:
+    try:
+        return not load_result(out).data["interrupted"]
+    except InputError:  # a result that this version cannot read is still somebody's
+        return (out / folder.RESULT).exists()

@@ -1,0 +1,163 @@
+"""Solves every model that the design holds, and judges each against the targets."""
+
+import cmath
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from layouts.cell import SheetAtoms, UnitCell
+from metasurface_io.units import format_frequency
+from pipeline.context import Context, serial_map
+from pipeline.design import Candidate, Design
+from pipeline.findings import Analysis, Findings, ModelName, Outcome, Response
+from pipeline.spec import Span, Spec
+from pipeline.synthesis.judge import CachedModel, judge
+from scattering.mode_matching import SheetModel
+from scattering.profiles import FourierProfile, Profile
+from scattering.stack import Polarization, Slab, Stack
+from scattering.waves import Channel, Illumination, Model, Scattering
+
+# How many evenly spaced points of a target's range are listed, beside its worst one.
+_ANGLES_LISTED = 5
+_FREQUENCIES_LISTED = 3
+
+
+class _Wave(NamedTuple):
+    frequency: float
+    polarization: Polarization
+    incidence: float
+    from_below: bool = False
+
+
+def given_design(spec: Spec) -> Design:
+    """The sheets as the config gives them. Sheets given as metal have no profile."""
+    slabs = tuple(
+        Slab(slab.permittivity, slab.thickness[0], slab.loss_tangent)
+        for slab in spec.slabs
+        if not isinstance(slab.thickness, Span)
+    )
+    stack = Stack(slabs, tuple(sheet.plane for sheet in spec.sheets), spec.grounded)
+    profiles = tuple(sheet.profile for sheet in spec.sheets if sheet.profile is not None)
+    return Design(spec.period, Candidate(stack, profiles))
+
+
+def reanalyze(spec: Spec, design: Design, context: Context) -> Findings:
+    analyses = [_analyse(spec, named) for named in _sheet_models(spec, design)]
+    metal = list(_metal_models(spec, design))
+    if len(metal) == 2 and metal[0][1] is metal[1][1]:
+        drawn = _analyse(spec, metal[1])
+        analyses += [replace(drawn, name="mapped"), drawn]
+    else:
+        analyses += (context.parallel_map if metal else serial_map)(partial(_analyse, spec), metal)
+    warnings = [_not_converged(analysis) for analysis in analyses if not analysis.converged]
+    findings = Findings(spec, replace(design, warnings=(*design.warnings, *warnings)), tuple(analyses))
+    if design.mapped_atoms is None:
+        return findings
+    from pipeline.cells import tables
+
+    return replace(findings, tables=tables(spec, design))
+
+
+def stepped_profiles(design: Design) -> tuple[Profile, ...] | None:
+    """What the stepped model solves. Beside given steps, another sheet may keep its coefficients."""
+    own = design.chosen.profiles
+    has_steps = not all(isinstance(profile, FourierProfile) for profile in own)
+    return design.mapped_steps or design.wanted or (own if has_steps else None)
+
+
+def _sheet_models(spec: Spec, design: Design) -> Iterator[tuple[ModelName, Model]]:
+    stack, own = design.chosen.stack, design.chosen.profiles
+    if own and all(isinstance(profile, FourierProfile) for profile in own):
+        yield "continuous", SheetModel(stack, design.period, own, spec.frequency)
+    if steps := stepped_profiles(design):
+        yield "stepped", SheetModel(stack, design.period, steps, spec.frequency)
+
+
+def _metal_models(spec: Spec, design: Design) -> Iterator[tuple[ModelName, Model]]:
+    """Where retuning changed nothing, the mapped and the drawn model are one object."""
+    if design.chosen.profiles and design.atoms is None:
+        return
+    from pipeline.drawn import drawn_model, given_model
+
+    if design.atoms is None or design.mapped_atoms is None or design.cells is None:
+        yield "drawn", given_model(spec, design.chosen.stack)
+        return
+    subcell = design.cells.subcell
+
+    def unit_cell(atoms: SheetAtoms) -> UnitCell:
+        return UnitCell(design.period, subcell, atoms)
+
+    drawn = drawn_model(spec, design, design.drawn or unit_cell(design.atoms))
+    retuned = design.atoms != design.mapped_atoms
+    yield "mapped", drawn_model(spec, design, unit_cell(design.mapped_atoms)) if retuned else drawn
+    yield "drawn", drawn
+
+
+def _analyse(spec: Spec, named: tuple[ModelName, Model]) -> Analysis:
+    name, model = named
+    cached = CachedModel(model)
+    outcomes = tuple(map(_distrust_unconverged, judge(spec.targets, spec.accept, cached)))
+    solutions = {
+        wave: cached.solve(Illumination.at_angle(wave.frequency, wave.polarization, wave.incidence))
+        for wave in _listed_waves(spec, outcomes)
+    }
+    responses = tuple(
+        response for wave, solution in solutions.items() for response in _responses(wave, solution)
+    )
+    estimated = [solution for solution in solutions.values() if solution.error is not None]
+    worst = max(estimated or solutions.values(), key=lambda solution: solution.error or 0.0)
+    converged = all(item.converged for item in responses) and all(item.converged for item in outcomes)
+    return Analysis(name, model, responses, outcomes, worst.resolution, worst.error, converged)
+
+
+def _distrust_unconverged(outcome: Outcome) -> Outcome:
+    if outcome.converged and math.isfinite(outcome.achieved):
+        return outcome
+    return replace(outcome, met=False, converged=False)
+
+
+def _listed_waves(spec: Spec, outcomes: tuple[Outcome, ...]) -> list[_Wave]:
+    waves = [_Wave(spec.frequency, spec.polarization, angle) for angle in spec.incidences]
+    for target in spec.targets:
+        angles = _spread(target.incidence, _ANGLES_LISTED) + ([target.plus.incidence] if target.plus else [])
+        for frequency in _spread(target.frequency, _FREQUENCIES_LISTED):
+            waves += [_Wave(frequency, target.polarization, angle, target.from_below) for angle in angles]
+    for outcome in outcomes:
+        target = outcome.target
+        if target.incidence.low < target.incidence.high or target.frequency.low < target.frequency.high:
+            waves.append(_Wave(outcome.frequency, target.polarization, outcome.incidence, target.from_below))
+    return list(dict.fromkeys(waves))
+
+
+def _spread(span: Span, count: int) -> list[float]:
+    return np.linspace(span.low, span.high, count if span.low < span.high else 1).tolist()
+
+
+def _responses(wave: _Wave, solution: Scattering) -> Iterator[Response]:
+    lit = Channel("bottom" if wave.from_below else "top", 0)
+    column = solution.matrix[:, solution.channels.index(lit)]
+    for channel, s in zip(solution.channels, column.tolist(), strict=True):
+        yield Response(
+            wave.frequency,
+            wave.polarization,
+            wave.incidence,
+            "reflected" if channel.face == lit.face else "transmitted",
+            int(channel.order),
+            s,
+            converged=bool(solution.converged) and cmath.isfinite(s),
+            from_below=wave.from_below,
+        )
+
+
+def _not_converged(analysis: Analysis) -> str:
+    places = [(item.incidence, item.frequency) for item in analysis.responses if not item.converged]
+    places += [(item.incidence, item.frequency) for item in analysis.outcomes if not item.converged]
+    incidence, frequency = places[0]
+    return (
+        f"The {analysis.name} model did not converge at {incidence:g}° and {format_frequency(frequency)} "
+        f"({analysis.resolution}). Values that did not converge are marked, and meet no target."
+    )
