@@ -97,18 +97,15 @@ class Result:
 
 
 def result_from(data: dict[str, Any], folder: Path | None) -> Result:
-    def values(kind: Any, entry: dict[str, Any]) -> dict[str, Any]:
-        return {member.name: entry[member.name] for member in fields(kind)}
+    def record(kind: Any, entry: dict[str, Any], **replaced: Any) -> Any:
+        return kind(**{member.name: entry[member.name] for member in fields(kind)} | replaced)
 
     # In the file, null stands for a value that is not finite.
     responses = tuple(
-        Response(**values(Response, entry) | {"s": complex(*entry["s"] or (math.nan, math.nan))})
-        for entry in data["responses"]
+        record(Response, entry, s=complex(*entry["s"] or (math.nan, math.nan))) for entry in data["responses"]
     )
     outcomes = tuple(
-        Outcome(
-            **values(Outcome, entry) | {key: math.nan for key in ("achieved", "error") if entry[key] is None}
-        )
+        record(Outcome, entry, **{key: math.nan for key in ("achieved", "error") if entry[key] is None})
         for entry in data["outcomes"]
     )
     models = tuple(entry["model"] for entry in data["models"])

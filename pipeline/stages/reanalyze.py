@@ -102,7 +102,7 @@ def _analyse(spec: Spec, named: tuple[ModelName, Model]) -> Analysis:
     cached = CachedModel(model)
     outcomes = tuple(map(_distrust_unconverged, judge(spec.targets, spec.accept, cached)))
     solutions = {
-        wave: cached.solve(Illumination.at_angle(wave.frequency, wave.polarization, wave.incidence))
+        wave: cached.far_field(Illumination.at_angle(wave.frequency, wave.polarization, wave.incidence))
         for wave in _listed_waves(spec, outcomes)
     }
     responses = tuple(
