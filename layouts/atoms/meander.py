@@ -58,10 +58,10 @@ def edge(amplitude: float, subcell: Subcell, process: Process, bias: float = 0.0
         inside = np.abs(u) < side * (1 - 1e-12)
         return np.r_[-side, u[inside], side], np.r_[level, v[inside], level]
 
-    # The wave ends where it meets the level of the lead-in: this far after a rising zero of the sine.
+    # The wave ends where it meets the level of the lead-in: this far before a rising zero of the sine.
     level = half_slot(amplitude, process) + bias / 2
-    delay = period / 4 - float(np.interp(-level, -half_v, half_u))
-    shift = delay if count % 2 == 0 else -delay
+    lead = float(np.interp(-level, -half_v, half_u)) - period / 4
+    shift = -lead if count % 2 == 0 else lead
     start, end = shift - count * period / 2, shift + count * period / 2
     inside = (u > start + 1e-9 * period) & (u < end - 1e-9 * period)
     return np.r_[-side, start, u[inside], end, side], np.r_[level, level, v[inside], level, level]

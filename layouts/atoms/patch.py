@@ -5,7 +5,7 @@ from shapely.geometry.base import BaseGeometry
 
 from layouts.atoms import room
 from layouts.cell import Atom, Process, Subcell
-from layouts.grid import grid_range, steps_above
+from layouts.grid import grid_range, steps_above, steps_below
 
 
 def metal(atom: Atom, subcell: Subcell, process: Process, bias: float) -> BaseGeometry:
@@ -17,8 +17,12 @@ def metal(atom: Atom, subcell: Subcell, process: Process, bias: float) -> BaseGe
 def size_range(subcell: Subcell, process: Process) -> tuple[float, float] | None:
     if width_range(subcell, process) is None:
         return None
-    shortest = steps_above(process.min_width, process.grid) * process.grid
-    return grid_range(process.min_gap, subcell.along_field - shortest, process.grid)
+    grid = process.grid
+    # In a subcell that is not a whole number of steps long, the patch's length is rounded.
+    rounding = steps_above(subcell.along_field, grid) - steps_below(subcell.along_field, grid)
+    narrowest_gap = (steps_above(process.min_gap, grid) + rounding) * grid
+    shortest = (steps_above(process.min_width, grid) + rounding) * grid
+    return grid_range(narrowest_gap, subcell.along_field - shortest, grid)
 
 
 def width_range(subcell: Subcell, process: Process) -> tuple[float, float] | None:
@@ -29,5 +33,5 @@ def candidates(shape: BaseGeometry, subcell: Subcell, process: Process, bias: fl
     if shape.geom_type != "Polygon":
         return []
     left, bottom, right, top = shape.bounds
-    size = process.snap(subcell.along_field - (top - bottom) - bias)
+    size = subcell.along_field - process.snap(top - bottom + bias)
     return [Atom("patch", size, process.snap(right - left + bias))]

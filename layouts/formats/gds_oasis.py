@@ -1,0 +1,80 @@
+"""GDSII and OASIS, which share gdstk's library. The user unit is 1 µm."""
+
+import tempfile
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from layouts.drawing import Array, Cell, Drawing
+from layouts.formats.units import MICROMETRE, database_unit, to_pair, to_steps
+from metasurface_io.files import write_atomically
+
+_TIMESTAMP = datetime(2000, 1, 1)  # fixed, so that equal masks are equal files
+
+
+def write(drawing: Drawing, path: Path) -> list[Path]:
+    import gdstk
+
+    scale = drawing.grid / MICROMETRE
+    library = gdstk.Library("METASURFACE", unit=MICROMETRE, precision=database_unit(drawing.grid))
+    cells = {name: library.new_cell(name) for name in drawing.cells}
+    for name, cell in drawing.cells.items():
+        for layer, rings in cell.layers.items():
+            cells[name].add(*(gdstk.Polygon((ring * scale).tolist(), layer) for ring in rings))
+        for array in cell.arrays:
+            (x, y), (columns, rows), (period, height) = array.origin, array.counts, array.pitch
+            reference = gdstk.Reference(cells[array.cell], (x * scale, y * scale))
+            if array.copies > 1:
+                reference.repetition = gdstk.Repetition(
+                    columns, rows, spacing=(period * scale, height * scale)
+                )
+            cells[name].add(reference)
+
+    with tempfile.TemporaryDirectory() as folder:  # gdstk writes only to a named file
+        draft = Path(folder) / "draft"
+        if path.suffix == ".oas":
+            library.write_oas(draft, detect_trapezoids=False, validation="crc32")
+        else:
+            library.write_gds(draft, max_points=0, timestamp=_TIMESTAMP)  # 0: gdstk must not fracture
+        write_atomically(path, draft.read_bytes())
+    return [path]
+
+
+def read(paths: list[Path], grid: float) -> Drawing:
+    import gdstk
+
+    (path,) = paths
+    library = gdstk.read_oas(path) if path.suffix == ".oas" else gdstk.read_gds(path)
+    cells: dict[str, Cell] = {}
+    source: Any
+    for source in library.cells:
+        if source.name in cells:
+            raise ValueError(f"two cells are named {source.name}")
+        cell = cells[source.name] = Cell()
+        for polygon in source.polygons:
+            cell.layers.setdefault(polygon.layer, []).append(to_steps(polygon.points, library.unit, grid))
+        cell.arrays.extend(_array(reference, library.unit, grid) for reference in source.references)
+    return Drawing(grid, cells)
+
+
+def _array(reference: Any, unit: float, grid: float) -> Array:
+    if isinstance(reference.cell, str):
+        raise ValueError(f"cell {reference.cell} is placed but not defined")
+    if reference.rotation or reference.x_reflection or reference.magnification != 1:
+        raise ValueError(f"cell {reference.cell.name} is turned, mirrored or scaled")
+    name, origin, repetition = (
+        reference.cell.name,
+        to_pair(reference.origin, unit, grid),
+        reference.repetition,
+    )
+    if repetition.size <= 1:
+        return Array(name, origin)
+    counts, spacing = (repetition.columns, repetition.rows), repetition.spacing
+    if spacing is None:
+        vectors = np.array([repetition.v1, repetition.v2]) * (np.array(counts) > 1)[:, None]
+        if vectors[0, 1] or vectors[1, 0]:
+            raise ValueError(f"an array of {name} is skewed")
+        spacing = np.diag(vectors)
+    return Array(name, origin, counts, to_pair(spacing, unit, grid))

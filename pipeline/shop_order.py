@@ -1,0 +1,140 @@
+"""The order sheet: what a mask or board shop asks before it writes anything."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+
+from layouts import aperture
+from layouts.cell import Process
+from layouts.drawing import LABEL_LAYER, TOP_CELL
+from layouts.export import WrittenMask
+from layouts.formats import FORMATS, gerber
+from layouts.formats.units import database_unit
+from layouts.marks import printable
+from layouts.options import MaskOptions
+from meta_atom_lut.table import Table
+from metasurface_io.units import format_length
+from pipeline.design import Design
+from pipeline.shop_text import Rows, document, exact_length, stack_rows
+from pipeline.spec import Spec
+
+ORDER_SHEET_FILE = "order_sheet.txt"
+
+
+def order_sheet(
+    spec: Spec,
+    design: Design,
+    mask: WrittenMask,
+    process: Process,
+    options: MaskOptions,
+    tables: Sequence[Table],
+) -> str:
+    failed = sum(not check.passed for check in mask.checks)
+    verdict = f"DO NOT ORDER: {failed} of the checks failed" if failed else "Checks on the files read back"
+    checks = [
+        (check.name, f"{'passed' if check.passed else 'FAILED'}: {check.detail}") for check in mask.checks
+    ]
+    sections = [
+        ("Files", _file_rows(mask, process)),
+        ("Layers", _layer_rows(mask, options)),
+        ("Size", _size_rows(mask, process, options)),
+        ("Writing", _writing_rows(mask, process, options, tables)),
+        ("Stack, from the lit side down", stack_rows(design.chosen.stack, process)),
+    ]
+    sections.insert(0 if failed else len(sections), (verdict, checks))
+    return document("Order sheet", spec.name, sections)
+
+
+def _file_rows(mask: WrittenMask, process: Process) -> Rows:
+    rows = [
+        (FORMATS[name].title, ", ".join(path.name for path in paths)) for name, paths in mask.paths.items()
+    ]
+    units = f"1 µm; database unit {format_length(database_unit(process.grid))}"
+    return [
+        *rows,
+        ("GDSII SHA-256", hashlib.sha256(mask.paths["gds"][0].read_bytes()).hexdigest()),
+        ("Top cell", TOP_CELL + (" (model space in DXF)" if "dxf" in mask.paths else "")),
+        ("User unit", units + ("; Gerber is in mm" if "gerber" in mask.paths else "")),
+    ]
+
+
+def _layer_rows(mask: WrittenMask, options: MaskOptions) -> Rows:
+    rows = []
+    for layer in mask.drawing.layers:
+        if layer < LABEL_LAYER:
+            extras = [
+                f"{other}/0" for other in (LABEL_LAYER, LABEL_LAYER + layer) if other in mask.drawing.layers
+            ]
+            role = f"sheet {layer}" + (
+                f"; write it on one plate with {' and '.join(extras)}" if extras else ""
+            )
+        elif layer == LABEL_LAYER:
+            label = [f'the label "{printable(options.label)}"'] if options.label else []
+            role = " and ".join(["a bold F"] * options.marks + label)
+        else:
+            role = f"alignment marks of sheet {layer - LABEL_LAYER}"
+        rows.append((f"{layer}/0", role))
+    return rows
+
+
+def _size_rows(mask: WrittenMask, process: Process, options: MaskOptions) -> Rows:
+    def size(width: float, height: float) -> str:
+        return f"{format_length(width)} × {format_length(height)}"
+
+    def rectangle(left: float, bottom: float, right: float, top: float) -> str:
+        return f"{size(right - left, top - bottom)}, lower left corner at ({format_length(left)}, {format_length(bottom)})"
+
+    grid, cell = process.grid, mask.drawn
+    width, height = aperture.extent(mask.arrays)
+    copies = sum(array.copies for array in mask.arrays)
+    shape = "round" if options.aperture == "round" else "rectangular"
+    rows = [
+        ("Unit cell", f"{exact_length(cell.period)} × {exact_length(cell.subcell.height)}"),
+        ("Array", f"{shape}, {copies} whole cells, {size(width * grid, height * grid)} from (0, 0)"),
+        ("All data", rectangle(*(steps * grid for steps in mask.drawing.bounds()))),
+    ]
+    if "gerber" in mask.paths:
+        rows.append(("Board outline", rectangle(*gerber.board_outline(mask.drawing))))
+    return rows
+
+
+def _writing_rows(mask: WrittenMask, process: Process, options: MaskOptions, tables: Sequence[Table]) -> Rows:
+    line, gap = (format_length(size) if size < math.inf else "not measured" for size in mask.narrowest)
+    if options.inverted:
+        tone = "digitised data CLEAR: drawn areas are openings, and metal stays around the array"
+    else:
+        tone = "digitised data DARK: drawn areas are metal"
+    if options.mirrored:
+        sense = "the data is already mirrored left to right; do not mirror it again"
+    else:
+        sense = "the data is not mirrored; every layer is as seen from the lit side"
+    return [
+        ("Smallest feature", f"metal {line}, gap {gap}"),
+        ("Grid", format_length(process.grid)),
+        ("Tone", tone),
+        ("Reading sense", sense),
+        ("", "the finished sample, seen from the lit side, must be right reading"),
+        *_bias_rows(process.snap(options.bias), tables),
+    ]
+
+
+def _bias_rows(bias: float, tables: Sequence[Table]) -> Rows:
+    if bias:
+        change = f"{format_length(abs(bias))} {'narrower' if bias > 0 else 'wider'}"
+        return [
+            (
+                "Bias",
+                f"already applied: every gap is drawn {change} than finished (half on each edge); add none",
+            )
+        ]
+    held = [
+        (
+            f"Bias, sheet {number}",
+            f"the design allows for an etch that widens gaps by {format_length(table.etch_bias)}",
+        )
+        for number, table in enumerate(tables, start=1)
+        if table.etch_bias is not None
+    ]
+    if held:
+        return [*held, ("", "it was calibrated on this process: keep the process as it was, and add no bias")]
+    return [("Bias", "none applied: the finished metal must have the drawn sizes")]

@@ -1,0 +1,65 @@
+"""The note beside the bare unit cell: what to set in a simulator to check the design."""
+
+import math
+
+from layouts.cell import Process
+from layouts.drawing import UNIT_CELL
+from layouts.export import BARE_CELL_FILE
+from metasurface_io.units import format_frequency, format_length
+from pipeline.design import Design
+from pipeline.shop_text import Rows, document, exact_length, stack_rows
+from pipeline.spec import Spec
+from scattering.constants import SPEED_OF_LIGHT
+from scattering.stack import Polarization
+from scattering.waves import Illumination, open_orders
+
+SIMULATOR_NOTE_FILE = "unit_cell.txt"
+
+
+def simulator_note(spec: Spec, design: Design, process: Process) -> str:
+    assert design.cells is not None
+    geometry = [
+        ("File", f"{BARE_CELL_FILE}, cell {UNIT_CELL}, user unit 1 µm"),
+        ("Drawn areas", "finished metal as seen from the lit side: no bias, inversion or mirroring"),
+        ("Period along x", f"{exact_length(design.period)}, from x = 0; this is the modulation axis z"),
+        ("Period along y", f"{exact_length(design.cells.subcell.height)}, from y = 0"),
+        ("Boundaries", "periodic (Floquet) on all four sides; metal that meets a side continues beyond it"),
+    ]
+    ports = [
+        ("Ports", "a Floquet port above" + ("" if design.chosen.stack.grounded else " and one below")),
+        ("Air", f"at least {format_length(SPEED_OF_LIGHT / spec.frequency)} (a wavelength) before each port"),
+        ("Plane of incidence", "holds x and the normal; at a positive angle the wave advances along +x"),
+        ("Polarisation", "TE has E along y; TM has H along y"),
+        ("Phase reference", "tangential E at x = 0 on the face that the wave leaves; time factor exp(+jωt)"),
+    ]
+    sections = [
+        ("Geometry", geometry),
+        ("Stack, from the lit side down", stack_rows(design.chosen.stack, process)),
+        ("Set-up", ports),
+        ("Incidences, and the orders that propagate", _incidence_rows(spec, design.period)),
+    ]
+    return document("Unit cell for a simulator", spec.name, sections)
+
+
+def _incidence_rows(spec: Spec, period: float) -> Rows:
+    """The ends of each target's ranges, and the config's other incidences."""
+    cases: list[tuple[float, Polarization, float, bool]] = [
+        (frequency, target.polarization, angle, target.from_below)
+        for target in spec.targets
+        for frequency in (target.frequency.low, target.frequency.high)
+        for angle in (target.incidence.low, target.incidence.high)
+    ]
+    targeted = {angle for _, _, angle, _ in cases}
+    cases += [
+        (spec.frequency, spec.polarization, angle, False)
+        for angle in spec.incidences
+        if angle not in targeted
+    ]
+    rows = []
+    for frequency, polarization, angle, from_below in dict.fromkeys(cases):
+        sine, spacing = math.sin(math.radians(angle)), SPEED_OF_LIGHT / (frequency * period)
+        orders = open_orders(period, Illumination.at_angle(frequency, polarization, angle))
+        leaving = ", ".join(f"{n} at {math.degrees(math.asin(sine + n * spacing)):.2f}°" for n in orders)
+        side = " from below" if from_below else ""
+        rows.append((f"{angle:g}°{side}", f"{polarization}, {format_frequency(frequency)}: orders {leaving}"))
+    return rows

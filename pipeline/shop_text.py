@@ -1,0 +1,48 @@
+"""The plain-text layout and the description of the stack that the shop documents share."""
+
+from collections.abc import Sequence
+
+from layouts.cell import Process
+from metasurface_io.files import csv_text
+from metasurface_io.units import format_length
+from scattering.stack import Stack
+
+Rows = Sequence[tuple[str, str]]
+
+
+def document(title: str, name: str, sections: Sequence[tuple[str, Rows]]) -> str:
+    """Headed sections of aligned names and values."""
+    width = max(len(key) for _, rows in sections for key, _ in rows)
+    lines = [f"{title}: {csv_text(name)}"]
+    for heading, rows in sections:
+        lines += ["", heading, "-" * len(heading), *(f"{key:<{width}}  {value}" for key, value in rows)]
+    return "\n".join(lines) + "\n"
+
+
+def exact_length(metres: float) -> str:
+    """To the last grid step, for numbers that get typed into another program."""
+    return f"{round(metres * 1e6, 6):.12g} µm"
+
+
+def stack_rows(stack: Stack, process: Process) -> Rows:
+    """From the lit side down."""
+    metal = (
+        f"{format_length(process.metal_thickness)} thick"
+        if process.metal_thickness
+        else "taken as infinitely thin"
+    )
+    loss = (
+        f"{process.sheet_resistance:.6g} ohm per square"
+        if process.sheet_resistance
+        else "a perfect conductor"
+    )
+    rows = [("Above", "air")]
+    for plane in range(len(stack.slabs) + 1):
+        if plane in stack.sheet_planes:
+            number = stack.sheet_planes.index(plane) + 1
+            rows.append((f"Sheet {number}", f"the pattern on layer {number}; {metal}, {loss}"))
+        if plane < len(stack.slabs):
+            slab = stack.slabs[plane]
+            material = f"permittivity {slab.permittivity:.6g}, loss tangent {slab.loss_tangent:.6g}"
+            rows.append(("Dielectric", f"{exact_length(slab.thickness)}, {material}"))
+    return [*rows, ("Below", "an unbroken metal ground" if stack.grounded else "air")]
