@@ -25,6 +25,7 @@ class Resolution:
     across: tuple[int, int]
 
 
+ROUGH = Resolution("rough", (1, 1), (1, 1))
 COARSE = Resolution("coarse", (3, 1), (2, 1))
 MEDIUM = Resolution("medium", (3, 2), (3, 2))
 FINE = Resolution("fine", (5, 2), (5, 2))

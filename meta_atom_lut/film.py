@@ -1,0 +1,86 @@
+"""The two-dimensional table of resistive patches: the gap sets C, and the width across E sets R."""
+
+from functools import lru_cache
+
+import numpy as np
+import shapely
+from scipy.interpolate import RectBivariateSpline
+from scipy.optimize import least_squares
+
+from layouts.atoms import patch, size_range
+from layouts.cell import Atom
+from meta_atom_lut.table import Table
+from meta_atom_lut.uniform_sheet import place_fraction, size_place
+from metasurface_io.errors import InputError
+from scattering.constants import ComplexArray, RealArray
+
+
+class FilmLookup:
+    """Interpolates ln Z in the coordinates (ln tan(π gap/2 pitch), ln tan(π width/2 pitch))."""
+
+    def __init__(self, table: Table) -> None:
+        self._process, cell = table.setup.process, table.setup.subcell
+        self.pitches = np.array([cell.along_field, cell.across_field])
+        values = {(row.atom.size, row.atom.width): row.admittance for row in table.rows if row.atom.width}
+        gaps, widths = (sorted({size[axis] or 0.0 for size in values}) for axis in (0, 1))
+        if min(len(gaps), len(widths)) < 2 or len(values) != len(gaps) * len(widths):
+            cause = "patch rows must pair each of two or more gaps with each of two or more widths"
+            raise InputError(table.source, "width_um", cause)
+        axes = size_place(np.array(gaps) / self.pitches[0]), size_place(np.array(widths) / self.pitches[1])
+        logarithm = -np.log(np.array([[values[gap, width] for width in widths] for gap in gaps]))
+        degrees = {"kx": min(3, len(gaps) - 1), "ky": min(3, len(widths) - 1)}
+        self._parts = [RectBivariateSpline(*axes, part, **degrees) for part in (logarithm.real, logarithm.imag)]
+        drawable = [size_range("patch", cell, self._process), patch.width_range(cell, self._process)]
+        sizes = np.clip([[gaps[0], gaps[-1]], [widths[0], widths[-1]]], *np.array(drawable).T[..., None])
+        self.lower, self.upper = size_place(sizes.T / self.pitches)
+
+    def at(self, places: RealArray) -> ComplexArray:
+        """The admittance at places (..., 2)."""
+        size, phase = (part.ev(places[..., 0], places[..., 1]) for part in self._parts)
+        return np.exp(-size - 1j * phase)
+
+    def place(self, atom: Atom) -> RealArray:
+        return size_place(np.array([atom.size, atom.width]) / self.pitches)
+
+    def atom_at(self, place: RealArray) -> Atom:
+        sizes = self.pitches * place_fraction(np.clip(place, self.lower, self.upper))
+        return Atom("patch", *(self._process.snap(size) for size in sizes.tolist()))
+
+    def admittance(self, atom: Atom) -> complex:
+        return complex(self.at(self.place(atom)))
+
+    def atom(self, wanted: complex) -> Atom:
+        samples = self._grid(40).reshape(-1, 2)
+        start = samples[np.argmin(np.abs(self.at(samples) - wanted))]
+        scale = abs(complex(self.at(start)))
+
+        def error(place: RealArray) -> RealArray:
+            return np.array([complex(self.at(place)) - wanted]).view(np.float64) / scale
+
+        return self.atom_at(least_squares(error, start, bounds=(self.lower - 1e-9, self.upper + 1e-9)).x)
+
+    def convex_region(self) -> tuple[complex, ...]:
+        """The corners of a large convex polygon of admittances that can all be drawn."""
+        values = self.at(self._grid(25))
+        quads = np.stack([values[:-1, :-1], values[1:, :-1], values[1:, 1:], values[:-1, 1:]], axis=-1)
+        hulls = shapely.convex_hull(shapely.multipoints(quads.reshape(-1, 4, 1).view(np.float64)))
+        covered = shapely.union_all(hulls)
+        centre = complex(*shapely.maximum_inscribed_circle(covered).coords[0])
+        reach = float(np.abs(values).max())
+        rim = shapely.get_coordinates(shapely.segmentize(covered.boundary, reach / 2000)).view(complex).ravel()
+        region = covered.envelope
+        # Cut off the nearest point of the rim by a tangent line, until none is left inside.
+        while len(rim):
+            nearest = rim[np.argmin(np.abs(rim - centre))]
+            outward = (nearest - centre) / abs(nearest - centre)
+            cut = nearest - 1e-3 * reach * outward
+            corners = cut + 4 * reach * outward * np.array([1j, -1 + 1j, -1 - 1j, -1j])
+            region = region.intersection(shapely.Polygon(corners.view(np.float64).reshape(-1, 2)))
+            rim = rim[((rim - cut) * outward.conjugate()).real < 0]
+        return tuple(complex(*corner) for corner in region.exterior.coords[:-1])
+
+    def _grid(self, count: int) -> RealArray:
+        return np.stack(np.meshgrid(*np.linspace(self.lower, self.upper, count).T, indexing="ij"), axis=-1)
+
+
+film_lookup = lru_cache(maxsize=8)(FilmLookup)
