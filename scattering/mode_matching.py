@@ -41,7 +41,7 @@ class SheetModel:
 
     def solve(self, illumination: Illumination) -> Scattering:
         """S at a truncation that no longer changes it, or marked as not converged."""
-        banded = self._is_banded(illumination)
+        banded = self.is_banded(illumination)
         tolerance = _SERIES_TOLERANCE if banded else _STEPS_TOLERANCE
         truncations = self._truncations(illumination, banded)
         previous = self.solve_truncated(illumination, truncations[0])
@@ -74,7 +74,7 @@ class SheetModel:
                 self.stack.sheet_planes,
                 SHEET_LOAD,
             )
-            method = self._solve_banded if self._is_banded(illumination) else self._solve_dense
+            method = self._solve_banded if self.is_banded(illumination) else self._solve_dense
             fields, excess = method(illumination, impedances, incident)
         scattered = np.einsum("so,iso->oi", ports.coupling, excess[:, :, places])
         return Scattering(
@@ -94,7 +94,7 @@ class SheetModel:
     def _harmonics(self) -> int:
         return max((one.harmonics for one in self.profiles if isinstance(one, FourierProfile)), default=0)
 
-    def _is_banded(self, illumination: Illumination) -> bool:
+    def is_banded(self, illumination: Illumination) -> bool:
         beyond = self._harmonics + 1
         return all(len(series) // 2 < beyond for series in self._series(illumination, beyond))
 

@@ -55,6 +55,11 @@ class Families:
         self.illuminations.append(illumination)
         return Member(known[-1], 1, 0)
 
+    def own_twin(self, family: int) -> Member | None:
+        """The family's place in itself, reversed, if its wavenumbers are symmetric about the normal."""
+        shift = self._shift(self.illuminations[family], self.illuminations[family], -1)
+        return None if shift is None else Member(family, -1, shift)
+
     def _shift(self, own: Illumination, other: Illumination, sign: int) -> int | None:
         apart = (sign * own.tangential_wavenumber - other.tangential_wavenumber) * self.period / (2 * math.pi)
         shift = round(apart)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +13,7 @@ from scattering.constants import RealArray
 Residuals = Callable[[RealArray], tuple[RealArray, RealArray]]
 
 _PATIENCE = 6  # evaluations over which a start must gain `min_gain` of its cost
+_WALL_PASSES = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,19 @@ class Fit:
     point: RealArray
     cost: float  # the sum of squared residuals
     evaluations: int
+
+
+class Walls(NamedTuple):
+    """Soft linear constraints: each shortfall of normals @ x below its offset counts as a residual."""
+
+    normals: RealArray  # (wall, parameter)
+    offsets: RealArray
+
+    def depths(self, points: RealArray) -> RealArray:
+        return points @ self.normals.T - self.offsets
+
+    def costs(self, points: RealArray) -> RealArray:
+        return (np.minimum(self.depths(points), 0) ** 2).sum(axis=1)
 
 
 def least_squares(
@@ -76,6 +91,7 @@ def descend(
     good_cost: float = 1e-12,
     min_gain: float = 1e-3,
     damping: float = 1e-3,
+    walls: Walls | None = None,
     stop: Callable[[RealArray], bool] | None = None,
 ) -> tuple[RealArray, RealArray]:
     """The same for a batch of starts (start, parameter); gives the points reached and their costs.
@@ -83,7 +99,9 @@ def descend(
     A start drops out of the batch once it is good or has stalled. `stop(costs)` may end them all.
     """
     points = np.clip(starts, lower, upper)
+    walls = walls or Walls(np.zeros((0, points.shape[1])), np.zeros(0))
     costs, gradients, curvatures = _quadratic_model(*function(points))
+    costs += walls.costs(points)
     dampings = damping * np.einsum("bii->bi", curvatures).max(axis=1, initial=0.0) + 1e-30
     growth = np.full(len(points), 2.0)
     history = [costs.copy()]
@@ -98,12 +116,15 @@ def descend(
             break
         here, gradient, curvature = points[active], gradients[active], curvatures[active]
         held = ((here <= lower) & (gradient > 0)) | ((here >= upper) & (gradient < 0))
-        step = _damped_step(gradient, curvature, dampings[active], held)
+        step = _step_within(walls, here, gradient, curvature, dampings[active], held)
         step /= np.maximum(1, np.abs(step).max(axis=1, keepdims=True, initial=0.0) / max_step)
         trial = np.clip(here + step, lower, upper)
         step = trial - here
         expected = -np.einsum("bi,bi->b", step, 2 * gradient + (curvature @ step[..., None])[..., 0])
         new_costs, new_gradients, new_curvatures = _quadratic_model(*function(trial))
+        at_walls = walls.costs(trial)
+        new_costs += at_walls
+        expected += walls.costs(here) - at_walls
         gain = costs[active] - new_costs
         better = gain > 0
         # Nielsen's rule: ease the damping as far as the quadratic model held, and raise it ever faster.
@@ -127,6 +148,34 @@ def _quadratic_model(residuals: RealArray, jacobian: RealArray) -> tuple[RealArr
     if failed.any():
         costs[failed], gradients[failed], curvatures[failed] = np.finfo(float).max / 4, 0, 0
     return costs, gradients, curvatures
+
+
+def _step_within(
+    walls: Walls,
+    points: RealArray,
+    gradient: RealArray,
+    curvature: RealArray,
+    damping: RealArray,
+    held: NDArray[np.bool_],
+) -> RealArray:
+    """The damped step, solved again with each wall that it would run into: the walls are known exactly."""
+    depths = walls.depths(points)
+    touched, step = depths < 0, np.zeros_like(points)
+    again = np.arange(len(points))
+    for _ in range(_WALL_PASSES):
+        rows = np.flatnonzero(touched[again].any(axis=0))
+        normals = walls.normals[rows]
+        pushing = normals.T * touched[again][:, None, rows]
+        push = (pushing @ depths[again][:, rows, None])[..., 0]
+        step[again] = _damped_step(
+            gradient[again] + push, curvature[again] + pushing @ normals, damping[again], held[again]
+        )
+        reached = walls.depths(points + step) < 0
+        again = np.flatnonzero((reached & ~touched).any(axis=1))
+        if not len(again):
+            break
+        touched |= reached
+    return step
 
 
 def _damped_step(

@@ -1,0 +1,73 @@
+"""The designs that a search has found, and their order of merit."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.design import Candidate
+from scattering.constants import VACUUM_IMPEDANCE, RealArray
+from scattering.profiles import FourierProfile
+
+GOAL = 0.02  # an error, in units of accept, that is not worth reducing
+_SAME_DESIGN = 0.08  # relative distance
+
+
+@dataclass(frozen=True)
+class Find:
+    candidate: Candidate
+    error: float  # the worst weighted error in units of accept, at converged truncation
+    met: bool
+    sensitivity: float
+    stepped_error: float = 0.0  # the same error for its staircase, when a mask is wanted
+    converged: bool = True
+
+    @property
+    def rank(self) -> tuple[bool, bool, bool, float]:
+        """Lower is better."""
+        if not self.met:
+            return not self.converged, True, True, self.error
+        return (
+            False,
+            False,
+            self.stepped_error > 1,
+            merit(self.error, self.sensitivity) * (1 + min(self.stepped_error, 10) / 4),
+        )
+
+
+def merit(error: float, sensitivity: float) -> float:
+    """Among designs that meet the targets, lower is better: sensitivity, marked up as the error nears accept."""
+    return (1 + sensitivity) * (1 + 6 * max(error - GOAL, 0))
+
+
+def best_distinct(finds: Iterable[Find], count: int) -> list[Find]:
+    ranked = sorted(finds, key=lambda find: find.rank)
+    return [ranked[index] for index in distinct([find.candidate for find in ranked], count)]
+
+
+def distinct(candidates: Iterable[Candidate], count: int) -> list[int]:
+    """The indices of the first `count` that are not a near copy, a shift or a mirror image of an earlier one."""
+    kept: dict[int, RealArray] = {}
+    for index, candidate in enumerate(candidates):
+        mark = _signature(candidate)
+        if all(np.linalg.norm(mark - other) > _SAME_DESIGN for other in kept.values()):
+            kept[index] = mark
+            if len(kept) == count:
+                break
+    return list(kept)
+
+
+def _signature(candidate: Candidate, harmonics: int = 16) -> RealArray:
+    """Numbers that a shift or a mirror leaves alone, on a relative scale."""
+    parts = [np.log([slab.thickness for slab in candidate.stack.slabs])]
+    for profile in candidate.profiles:
+        if isinstance(profile, FourierProfile):
+            series, middle = VACUUM_IMPEDANCE * np.array(profile.coefficients), profile.harmonics
+            size = np.linalg.norm(series) + 0.1
+            ripple = np.zeros(harmonics)
+            ripple[:middle] = (np.abs(series) + np.abs(series[::-1]))[middle + 1 :][:harmonics]
+            parts += [
+                np.array([np.log(size), series[middle].real / size, series[middle].imag / size]),
+                ripple / size,
+            ]
+    return np.concatenate(parts)

@@ -1,0 +1,142 @@
+"""The objective as a function of the unknowns, at one truncation and for a batch of points at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import inv
+
+from pipeline.synthesis.objective import Objective
+from pipeline.synthesis.residuals import Evaluated
+from pipeline.synthesis.space import Space, middle_stack
+from scattering.constants import VACUUM_IMPEDANCE, ComplexArray, RealArray
+from scattering.mode_matching import SheetModel, centred
+from scattering.mode_matching_batch import BatchSolution, SheetBatch
+from scattering.profiles import coefficients_at_frequency, dispersion, fourier_terms
+from scattering.waves import Illumination
+
+_BATCH_ENTRIES = 400_000  # of a band matrix solved at once; larger batches fall out of the cache
+
+
+@dataclass
+class Effort:
+    """Work done, in nominal seconds. It is counted and never timed, so results don't depend on the machine."""
+
+    spent: float = 0.0
+
+
+class Landscape:
+    def __init__(
+        self, space: Space, period: float, objective: Objective, truncation: int, effort: Effort
+    ) -> None:
+        self.space, self.objective, self.truncation, self.effort = space, objective, truncation, effort
+        spec, illuminations = space.spec, objective.illuminations
+        stack = middle_stack(spec)
+        self.batch = SheetBatch(stack, period, illuminations, objective.entries, truncation)
+        self._ratios = np.array([one.frequency for one in illuminations]) / spec.frequency
+        self._dispersive = bool((self._ratios != 1).any())
+        # Off the design frequency a susceptance that changes sign has kinks; twice the harmonics hold them well.
+        kinked = self._dispersive and any(not rules.sign for rules in space.free.values())
+        self.reach = space.harmonics * (2 if kinked else 1)
+        places = np.arange(8 * self.reach + 1) / (8 * self.reach + 1)
+        self._terms = fourier_terms(places, self.reach)
+        self._sampled_basis = space.basis @ fourier_terms(places, space.harmonics).T
+        self._given = self._given_bands(period)
+        sheets, count = len(spec.sheets), 2 * truncation + 1
+        width = sheets * (self._given.shape[-1] // 2 + 1)
+        unknowns = len(illuminations) * sheets * count
+        waves = self.batch.incoming.count + 2 * self.batch.outgoing.count
+        per_unknown = 0.15 + 0.02 * width + 0.002 * width**2 + waves * (0.04 + 0.006 * width)
+        per_element = sheets * count * (0.03 + 0.005 * self.reach)
+        lines = 0.15 * unknowns * len(spec.slabs) * (1 + len(space.ranged)) * bool(space.varied)
+        self.cost = 1e-6 * (
+            unknowns * per_unknown + len(objective.entries) * per_element + lines
+        )  # of a point
+        self._at_once = max(1, _BATCH_ENTRIES // (3 * width * unknowns + count * len(objective.entries)))
+
+    def residuals(self, points: RealArray) -> Evaluated:
+        def of_part(part: RealArray) -> Evaluated:
+            solution = self.solve(part)
+            return self.objective.evaluate(solution.amplitudes, self.slopes(part, solution))
+
+        values, jacobians = zip(*self.in_parts(of_part, points), strict=True)
+        return np.concatenate(values), np.concatenate(jacobians)
+
+    def amplitudes(self, points: RealArray) -> ComplexArray:
+        return np.concatenate(self.in_parts(lambda part: self.solve(part).amplitudes, points))
+
+    def errors(self, points: RealArray) -> RealArray:
+        """The worst weighted error of each point, in units of accept."""
+        return np.nan_to_num(
+            self.objective.errors(self.amplitudes(points)).max(axis=-1, initial=0.0), nan=1e9
+        )
+
+    def in_parts(self, function: Callable, points: RealArray) -> list:
+        return [
+            function(points[first : first + self._at_once]) for first in range(0, len(points), self._at_once)
+        ]
+
+    def solve(self, points: RealArray) -> BatchSolution:
+        self.effort.spent += 4e-4 + self.cost * len(points)
+        if self._dispersive:
+            samples = self._samples(points)[:, None]
+            scaled = samples.real + 1j * samples.imag * dispersion(samples.imag, self._ratios[:, None, None])
+            series = scaled @ self._terms.conj() / len(self._terms)
+        else:
+            series = self.space.coefficients(points)[:, None]
+        spare = self._given.shape[-1] // 2 - self.reach
+        if spare:
+            series = np.pad(series, [(0, 0)] * 3 + [(spare, spare)])
+        return self.batch.solve(series[..., None, :] + self._given, self.space.thicknesses(points))
+
+    def slopes(self, points: RealArray, solution: BatchSolution) -> ComplexArray:
+        """dS/dparameter, (point, element, parameter). A stock thickness has no slope, and so stays as it is."""
+        space = self.space
+        by_coefficient = solution.coefficient_slopes(self.reach)
+        if self._dispersive:
+            by_sample = by_coefficient @ self._terms.conj().T / len(self._terms)
+            ratios = self._ratios[self.batch.families, None, None]
+            factors = dispersion(self._samples(points).imag[:, None], ratios)
+            slopes = np.tensordot(by_sample, self._sampled_basis.real, ((2, 3), (1, 2)))
+            slopes += 1j * np.tensordot(by_sample * factors, self._sampled_basis.imag, ((2, 3), (1, 2)))
+        else:
+            slopes = (
+                by_coefficient.reshape(*by_coefficient.shape[:2], -1) @ space.basis.reshape(space.size, -1).T
+            )
+        for slab in space.ranged:
+            place = space.varied.index(slab)
+            which = np.eye(len(space.thinnest))[slab]
+            slopes[..., space.sheet_count + place] = solution.thickness_slopes(which) / space.stretch[place]
+        return slopes
+
+    def _samples(self, points: RealArray) -> ComplexArray:
+        return np.tensordot(points, self._sampled_basis, 1)
+
+    def _given_bands(self, period: float) -> ComplexArray:
+        """Δ with the free sheets at zero, (family, sheet, order, m)."""
+        spec, count = self.space.spec, 2 * self.truncation + 1
+        given = {index: sheet.profile for index, sheet in enumerate(spec.sheets) if sheet.profile is not None}
+        illuminations = self.objective.illuminations if given else self.objective.illuminations[:1]
+        found = {}
+        for family, illumination in enumerate(illuminations):
+            for sheet, profile in given.items():
+                model = SheetModel(self.batch.stack, period, (profile,), spec.frequency)
+                series = coefficients_at_frequency(profile, self._ratios[family], count - 1)
+                banded = model.is_banded(illumination)
+                found[family, sheet] = (
+                    VACUUM_IMPEDANCE * series[None] if banded else _bands(model, illumination, count)
+                )
+        reach = max([self.reach] + [bands.shape[1] // 2 for bands in found.values()])
+        orders = max([1] + [len(bands) for bands in found.values()])
+        result = np.zeros((len(illuminations), len(spec.sheets), orders, 2 * reach + 1), dtype=complex)
+        for place, bands in found.items():
+            result[place] = [centred(column, reach) for column in bands]
+        result[..., reach] -= 1
+        return result
+
+
+def _bands(model: SheetModel, illumination: Illumination, count: int) -> ComplexArray:
+    """The full admittance matrix of a lone sheet, as (order, m)."""
+    matrix, inverse = model.sheet_matrix(0, illumination, count)
+    padded = np.pad(inv(matrix) if inverse else matrix, [(count - 1, count - 1), (0, 0)])
+    return np.array([padded[column : column + 2 * count - 1, column] for column in range(count)])

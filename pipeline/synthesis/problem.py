@@ -1,0 +1,154 @@
+"""What a search is asked, and the rules for each sheet that follow from it."""
+
+import itertools
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from metasurface_io.errors import InputError
+from pipeline.spec import Spec
+from pipeline.synthesis.demands import Demand, spell_out
+from pipeline.synthesis.families import Families
+from pipeline.synthesis.limits import Interval, MaskLimits, Polygon
+from pipeline.synthesis.space import Bound, SheetRules, middle_stack
+from scattering.constants import VACUUM_IMPEDANCE
+from scattering.mode_matching import SHEET_LOAD
+from scattering.stack import plane_impedances, vacuum_wavenumber
+from scattering.waves import Illumination
+
+_MAX_HARMONICS = 32
+_LEAST_SUSCEPTANCE = 1e-3  # times 1/η0: capacitive and inductive are strict
+# In TM the fields are singular where Y = 0, so Y stays this share of its mean away from there.
+_TM_CLEARANCE = 0.02
+_LEAST_TM_INDUCTIVE = 0.15  # times 1/η0; an inductive sheet guides TM waves out to k_z ≈ (1 + ε) k0/|η0 B|
+
+
+@dataclass(frozen=True)
+class Problem:
+    spec: Spec
+    period: float
+    limits: MaskLimits | None
+
+    @property
+    def steps(self) -> int | None:
+        return self.limits.steps if self.limits else None
+
+    @cached_property
+    def has_tm(self) -> bool:
+        return any(target.polarization == "TM" for target in self.spec.targets)
+
+    @cached_property
+    def has_ranges(self) -> bool:
+        spans = [span for target in self.spec.targets for span in (target.incidence, target.frequency)]
+        return any(span.low < span.high for span in spans)
+
+    @cached_property
+    def _columns(self) -> list[list[Demand]]:
+        columns = defaultdict(list)
+        for demand in spell_out(self.spec.targets, Families(self.period), self.spec.grounded, density=1):
+            columns[demand.column].append(demand)
+        return list(columns.values())
+
+    @cached_property
+    def needs_loss(self) -> bool:
+        """Do the targets leave some power with nowhere to go but into heat?"""
+        slack = self.spec.accept.power
+        for demands in self._columns:
+            powers = _powers(demands)
+            if any((demand.target.absorption or 0) > slack for demand in demands):
+                return True
+            if len(powers) == len(demands[0].column) and sum(powers) < 1 - slack:
+                return True
+        return False
+
+    @cached_property
+    def accounts_for_all_power(self) -> bool:
+        """Is every incident wave whose power is spoken for wanted back in full?"""
+        totals = [sum(powers) for powers in map(_powers, self._columns) if powers]
+        return bool(totals) and min(totals) >= 1 - self.spec.accept.power and not self.needs_loss
+
+    @cached_property
+    def harmonics_ladder(self) -> list[int]:
+        """The counts of harmonics to try in turn, where the config leaves them open."""
+        orders = [abs(target.order or 0) for target in self.spec.targets]
+        widest = max(len({entry.outgoing.order for entry in demands[0].column}) for demands in self._columns)
+        first = max(3, max(orders) + 1, widest - 1)
+        last = min(max(12, 3 * first), _MAX_HARMONICS)
+        if self.steps is not None:
+            last = min(last, max(self.steps // 3, min(max(*orders, 1), (self.steps - 1) // 2)))
+        ladder = [min(first, last)]
+        while ladder[-1] < last:
+            ladder.append(min(math.ceil(1.4 * ladder[-1]), last))
+        return ladder
+
+    @cached_property
+    def _typical(self) -> list[float]:
+        """For each sheet, the admittance that the open and first evanescent orders meet in the stack."""
+        stack, target = middle_stack(self.spec), self.spec.targets[0]
+        lit = Illumination.at_angle(target.frequency.low, target.polarization, 0)
+        reach = vacuum_wavenumber(lit.frequency) + math.pi / self.period
+        wavenumbers = np.linspace(0, reach, 16)
+        loaded = plane_impedances(
+            stack, lit.frequency, lit.polarization, wavenumbers, stack.sheet_planes, SHEET_LOAD
+        )
+        bare = np.abs(1 / (SHEET_LOAD * np.einsum("ssk->sk", loaded)) - 1)
+        return np.clip(np.median(bare, axis=1), 1, 300).tolist()
+
+    def rules(
+        self, sheet: int, harmonics: int, lossy: bool, tm_sign: int, headroom: float
+    ) -> SheetRules | None:
+        """None for a sheet that is given. The arguments settle only what the config and the mask leave open."""
+        given = self.spec.sheets[sheet]
+        if given.profile is not None:
+            return None
+        region = self.limits.regions[sheet] if self.limits else None
+        lossy = "lossless" not in given.constraints and (isinstance(region, Polygon) if region else lossy)
+        sign = ("capacitive" in given.constraints) - ("inductive" in given.constraints)
+        if isinstance(region, Interval) and not sign:
+            sign = (region.low >= 0) - (region.high <= 0)
+        share = _TM_CLEARANCE if self.has_tm and region is None else 0.0
+        if self.has_tm and not lossy and not sign:
+            sign = tm_sign
+        bounds = [Bound(1, 0.0, share)] if lossy else []
+        if sign:
+            least = _LEAST_TM_INDUCTIVE if share and sign < 0 and not lossy else _LEAST_SUSCEPTANCE
+            bounds.append(Bound(sign * 1j, least, 0.0 if lossy else share))
+        typical = self._typical[sheet]
+        inside, ceiling = typical * complex(0.5 * lossy, sign), headroom * typical
+        if region is not None:
+            bounds += [Bound(normal, offset * VACUUM_IMPEDANCE) for normal, offset in region.half_planes()]
+            corners = _corners(bounds + ([] if lossy else [Bound(1, 0.0), Bound(-1, 0.0)]))
+            if len(corners) < 2 + lossy:
+                cause = (
+                    "no atom that this cell and process can draw meets them; drop one, or change cells.atoms"
+                )
+                raise InputError(self.spec.source, f"{given.key}.constraints", cause)
+            inside = sum(corners) / len(corners)
+            largest = max(map(abs, corners))
+            typical, ceiling = min(typical, largest / 2), ceiling if largest > ceiling else math.inf
+            ceiling = max(ceiling, 3 * min(map(abs, corners)))
+        harmonics = harmonics if given.harmonics is None else given.harmonics
+        return SheetRules(
+            harmonics, lossy, "even" in given.constraints, tuple(bounds), inside, typical, ceiling, sign
+        )
+
+
+def _powers(demands: list[Demand]) -> list[float]:
+    wanted = {demand.wave: demand.target.power for demand in demands if demand.target.power is not None}
+    return list(wanted.values())
+
+
+def _corners(bounds: list[Bound]) -> list[complex]:
+    """The distinct vertices of the convex region within the bounds."""
+    corners: list[complex] = []
+    for first, second in itertools.combinations(bounds, 2):
+        cross = (first.normal.conjugate() * second.normal).imag
+        if abs(cross) > 1e-9:
+            corner = 1j * (second.offset * first.normal - first.offset * second.normal) / cross
+            within = all((one.normal.conjugate() * corner).real >= one.offset - 1e-9 for one in bounds)
+            if within and all(abs(corner - other) > 1e-7 for other in corners):
+                corners.append(corner)
+    return corners

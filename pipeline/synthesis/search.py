@@ -1,0 +1,130 @@
+"""The global search: rounds of seeded trials, until the designs are good or stop getting better."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pipeline.context import Context, serial_map
+from pipeline.design import Candidate
+from pipeline.spec import Spec
+from pipeline.synthesis.finds import GOAL, Find, best_distinct
+from pipeline.synthesis.limits import MaskLimits
+from pipeline.synthesis.problem import Problem
+from pipeline.synthesis.robustness import brittleness_warnings, robustness
+from pipeline.synthesis.space import Space, middle_stack
+from pipeline.synthesis.trial import Trial, run_trial
+
+_MAX_CANDIDATES = 8
+# Efforts are nominal seconds of one core.
+_FIRST_EFFORT, _FULL_EFFORT = 0.04, 0.3
+_EFFORT_IN_PROCESS = 1.5  # about what it costs to start the workers
+_TOTAL_EFFORT = 18.0
+_TRIALS_PER_ROUND = 6
+_MAX_ROUNDS = 12
+_STURDY = 12.0  # a sensitivity that is not worth another round
+
+
+@dataclass(frozen=True)
+class SearchResult:
+    candidates: tuple[Candidate, ...]  # best first; those that meet the targets before those that don't
+    interrupted: bool = False  # Ctrl-C ended the search early
+    warnings: tuple[str, ...] = ()
+
+
+def search(spec: Spec, period: float, limits: MaskLimits | None, context: Context) -> SearchResult:
+    """Sheet designs for the targets. Ctrl-C keeps the best so far, and is passed on if there is none yet."""
+    problem = Problem(spec, period, limits)
+    given = tuple(sheet.profile for sheet in spec.sheets if sheet.profile is not None)
+    if len(given) == len(spec.sheets) and not (spec.targets and Space(spec, (), None).varied):
+        return SearchResult((_with_robustness(problem, Candidate(middle_stack(spec), given)),))
+    finds: list[Find] = []
+    interrupted = False
+    try:
+        _run_rounds(problem, context, finds)
+    except KeyboardInterrupt:
+        if not finds:
+            raise
+        interrupted = True
+    candidates = tuple(_with_robustness(problem, find.candidate) for find in finds)
+    assert candidates[0].robustness is not None
+    return SearchResult(
+        candidates, interrupted, _warnings(finds[0]) + brittleness_warnings(candidates[0].robustness)
+    )
+
+
+def _run_rounds(problem: Problem, context: Context, finds: list[Find]) -> None:
+    """Keeps `finds` up to date, so that an interrupt loses only the round in hand."""
+    spent, idle = 0.0, 0
+    for number in range(_MAX_ROUNDS):
+        context.progress(_progress(number, finds))
+        in_process = spent < _EFFORT_IN_PROCESS
+        trials = [
+            _trial(problem, number, index, finds) for index in range(1 if in_process else _TRIALS_PER_ROUND)
+        ]
+        before = finds[0] if finds else None
+        for found, effort in (serial_map if in_process else context.parallel_map)(run_trial, trials):
+            finds[:] = best_distinct(finds + found, _MAX_CANDIDATES)
+            spent += effort
+        idle = 0 if before is None or _is_progress(before, finds[0]) else idle + len(trials)
+        if spent > _TOTAL_EFFORT or _is_settled(problem, finds, number, idle):
+            return
+
+
+def _trial(problem: Problem, number: int, index: int, finds: list[Find]) -> Trial:
+    """Later rounds have more starts, more harmonics and larger admittances, and build on the best so far."""
+    seed = (problem.spec.seed % 2**63, number, index)
+    random = np.random.default_rng((*seed, 1))
+    ladder = problem.harmonics_ladder
+    harmonics = ladder[max(min(number, len(ladder) - 1) - index % 3, 0)]
+    # Loss is a last resort, unless the targets ask for it.
+    unmet = number >= 2 and not finds[0].met
+    lossy = problem.needs_loss or (unmet and not problem.accounts_for_all_power and (number + index) % 2 == 0)
+    headroom = 4.0 * 1.5 ** min(number // 2, 3)
+    tm_signs = (
+        random.choice([1, 1, -1], len(problem.spec.sheets)) if number else [1] * len(problem.spec.sheets)
+    )
+    rules = tuple(
+        problem.rules(sheet, harmonics, lossy, int(sign), headroom) for sheet, sign in enumerate(tm_signs)
+    )
+    parents = tuple(find.candidate for find in finds[index // 3 :][:3]) if index % 3 == 0 else ()
+    effort = min(_FIRST_EFFORT * 2**number, _FULL_EFFORT)
+    return Trial(problem, rules, seed, effort, keep=4 if problem.limits else 3, parents=parents)
+
+
+def _is_progress(before: Find, after: Find) -> bool:
+    return (
+        after.rank[:-1] < before.rank[:-1] or after.rank[-1] < (0.9 if after.met else 0.97) * before.rank[-1]
+    )
+
+
+def _is_settled(problem: Problem, finds: list[Find], number: int, idle: int) -> bool:
+    """`idle` counts the trials since the best design last improved."""
+    best = finds[0]
+    if best.met and best.error <= 3 * GOAL and best.stepped_error <= 1:
+        # A mask gets a second round in any case, for the alternatives that retuning may fall back on.
+        return (best.sensitivity <= _STURDY or idle >= 1) and (problem.limits is None or number >= 1)
+    if number < min(len(problem.harmonics_ladder), 4) - 1:
+        return False
+    return idle >= (2 if best.met else 2 * _TRIALS_PER_ROUND)
+
+
+def _with_robustness(problem: Problem, candidate: Candidate) -> Candidate:
+    if not problem.spec.targets:
+        return candidate
+    return replace(candidate, robustness=robustness(problem.spec, problem.period, candidate))
+
+
+def _progress(number: int, finds: list[Find]) -> str:
+    best = f", best error {finds[0].error:.2g} × accept" if finds else ""
+    return f"searching, round {number + 1}{best}"
+
+
+def _warnings(best: Find) -> tuple[str, ...]:
+    if not best.converged:
+        return ("No design that was found has a converged solution, so its figures can't be trusted.",)
+    if not best.met:
+        return (
+            f"No design that was found meets the targets: the best misses by {best.error:.3g} times `accept`. "
+            "More harmonics or sheets, a free thickness, less loss or another seed may help.",
+        )
+    return ()

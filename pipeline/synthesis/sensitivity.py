@@ -1,0 +1,75 @@
+"""How fast the targets are lost to small errors: the measure that the search ranks by and polishes."""
+
+import numpy as np
+from scipy.fft import fft, next_fast_len
+
+from pipeline.synthesis.landscape import Landscape
+from pipeline.synthesis.residuals import Evaluated
+from scattering.constants import ComplexArray, RealArray
+from scattering.mode_matching_batch import BatchSolution
+
+_DIFFERENCE_STEP = 1e-5
+_FREQUENCY_STEP = 1e-3
+_LOCAL_WEIGHT = 0.5
+_FREQUENCY_WEIGHT = 0.3  # a source holds its frequency better than a process holds its sizes
+_NONLOCAL_WEIGHT = 1.0
+
+
+def sensitivities(landscape: Landscape, points: RealArray) -> RealArray:
+    """For each point, a vector whose norm is the change in S per relative error."""
+    return np.concatenate(landscape.in_parts(lambda part: _sensitivities(landscape, part), points))
+
+
+def sensitivity_slopes(landscape: Landscape, point: RealArray) -> Evaluated:
+    """That vector at one point, and its Jacobian: second derivatives of S, by differences in one batch."""
+    space = landscape.space
+    moving = [
+        *range(space.sheet_count),
+        *(space.sheet_count + space.varied.index(slab) for slab in space.ranged),
+    ]
+    steps = np.vstack([np.zeros(space.size), _DIFFERENCE_STEP * np.eye(space.size)[moving]])
+    values = sensitivities(landscape, point + steps)
+    jacobian = np.zeros((values.shape[1], space.size))
+    jacobian[:, moving] = (values[1:] - values[0]).T / _DIFFERENCE_STEP
+    return values[0], jacobian
+
+
+def _sensitivities(landscape: Landscape, points: RealArray) -> RealArray:
+    space, batch = landscape.space, landscape.batch
+    solution = landscape.solve(points)
+    landscape.effort.spent += landscape.cost * len(points)
+    currents = batch.incoming.each(solution.excess_currents + solution.fields)
+    adjoint = batch.outgoing.each(solution.adjoint_fields)
+    # A relative error δ(z) in a sheet's admittance moves S by −½ mean(δ W J): weak near fields make it small.
+    size = next_fast_len(currents.shape[-1])
+    local = -0.5 * fft(adjoint[..., ::-1], size) * fft(currents, size)
+    uniform = -0.5 * (adjoint * currents).sum(axis=-1)
+    signs = np.sign(space.coefficients(points)[..., space.harmonics].imag)
+    by_frequency = solution.frequency_slopes(_FREQUENCY_STEP) + (uniform * signs).sum(axis=-1).T
+    directions = [uniform.sum(axis=-1).T, _FREQUENCY_WEIGHT * by_frequency]
+    if len(space.thinnest):
+        directions.append(solution.thickness_slopes(np.ones(len(space.thinnest))))
+    _, of_residuals = landscape.objective.evaluate(solution.amplitudes, np.stack(directions, axis=-1))
+    parts = [of_residuals.reshape(len(points), -1), _flat(local * (_LOCAL_WEIGHT / np.sqrt(size)))]
+    if space.steps is not None:
+        parts.append(_flat(_nonlocal_fields(solution, space.steps)))
+    return np.concatenate(parts, axis=1)
+
+
+def _nonlocal_fields(solution: BatchSolution, steps: int) -> ComplexArray:
+    """Each order's current times the phase that it turns through in a subcell.
+
+    Drawn atoms answer as a local admittance only to orders for which that phase is small.
+    """
+    batch = solution.batch
+    turns = batch.wavenumbers[batch.families] * (batch.period / steps)
+    return (
+        _NONLOCAL_WEIGHT
+        * turns[:, None, None]
+        * batch.incoming.each(solution.excess_currents + solution.fields)
+    )
+
+
+def _flat(values: ComplexArray) -> RealArray:
+    """(element, point, ...) to real (point, value)."""
+    return np.ascontiguousarray(values.swapaxes(0, 1)).reshape(values.shape[1], -1).view(float)
