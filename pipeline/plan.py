@@ -5,7 +5,7 @@ from typing import cast, get_args
 
 from metasurface_io.errors import InputError
 from pipeline.config.fields import choice
-from pipeline.spec import Span, Spec, Stage
+from pipeline.spec import SheetSpec, Span, Spec, Stage
 
 STAGES: tuple[Stage, ...] = get_args(Stage)
 
@@ -40,7 +40,7 @@ def plan_run(spec: Spec, until: str | None, start: str | None) -> Plan:
 
 def plan_analysis(spec: Spec) -> Plan:
     for sheet in spec.sheets:
-        if sheet.profile is None and sheet.gaps is None:
+        if not _is_given(sheet):
             cause = (
                 "analyze needs this sheet's coefficients, steps or gaps; add them, or design it with `run`"
             )
@@ -50,7 +50,11 @@ def plan_analysis(spec: Spec) -> Plan:
 
 
 def needs_search(spec: Spec) -> bool:
-    return any(sheet.profile is None for sheet in spec.sheets)
+    return not all(map(_is_given, spec.sheets))
+
+
+def _is_given(sheet: SheetSpec) -> bool:
+    return sheet.profile is not None or sheet.gaps is not None
 
 
 def _stage(option: str, name: str) -> Stage:

@@ -18,9 +18,9 @@ from pipeline.design import Design
 from pipeline.findings import Findings
 from pipeline.outputs import folder
 from pipeline.parallel import open_map
-from pipeline.plan import Plan, plan_analysis, plan_run
+from pipeline.plan import Plan, needs_search, plan_analysis, plan_run
 from pipeline.result import Result, load_result, result_from
-from pipeline.spec import Spec, Stage
+from pipeline.spec import Accept, Spec, Stage
 
 Config = str | PathLike[str] | Mapping[str, Any]
 Progress = Callable[[str], None]
@@ -89,7 +89,7 @@ def execute(
         raise InputError(None, "from_stage", "needs `out`, the folder of the earlier run")
     with tempfile.TemporaryDirectory(prefix="metasurface-") as name, naming_lines(spec.source, spec.text):
         staging = Path(name)
-        _check_targets(plan)
+        _check_targets(spec)
         design = resume.restore_stages(out, staging, plan.reused, spec) if out and plan.reused else None
         with open_map(jobs, scheduler) as parallel_map:
             context = Context(staging, parallel_map, progress or Context.progress)
@@ -104,10 +104,11 @@ def execute(
         return result_from(document, out and _write(findings, document, staging, out))
 
 
-def _check_targets(plan: Plan) -> None:
-    from pipeline.synthesis import feasibility
+def _check_targets(spec: Spec) -> None:
+    """Given sheets may be held to any demands. With the widest `accept`, only a closed order is refused."""
+    from pipeline.synthesis.feasibility import check_targets
 
-    feasibility.check_targets(plan.spec)
+    check_targets(spec if needs_search(spec) else replace(spec, accept=Accept(power=1.0, phase=180.0)))
 
 
 def _find(plan: Plan, design: Design | None, context: Context, save_in: Path | None) -> Findings:
