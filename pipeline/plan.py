@@ -5,7 +5,7 @@ from typing import cast, get_args
 
 from metasurface_io.errors import InputError
 from pipeline.config.fields import choice
-from pipeline.spec import SheetSpec, Span, Spec, Stage
+from pipeline.spec import SheetSpec, SlabSpec, Span, Spec, Stage
 
 STAGES: tuple[Stage, ...] = get_args(Stage)
 
@@ -45,12 +45,18 @@ def plan_analysis(spec: Spec) -> Plan:
                 "analyze needs this sheet's coefficients, steps or gaps; add them, or design it with `run`"
             )
             raise InputError(spec.source, sheet.key, cause)
-    _require_fixed_slabs(spec, "analyze designs nothing")
+    for slab in filter(_is_free, spec.slabs):
+        cause = "analyze designs nothing, so give one thickness"
+        raise InputError(spec.source, f"{slab.key}.thickness", cause)
     return Plan(spec)
 
 
 def needs_search(spec: Spec) -> bool:
-    return not all(map(_is_given, spec.sheets))
+    return not all(map(_is_given, spec.sheets)) or any(map(_is_free, spec.slabs))
+
+
+def _is_free(slab: SlabSpec) -> bool:
+    return isinstance(slab.thickness, Span) or len(slab.thickness) > 1
 
 
 def _is_given(sheet: SheetSpec) -> bool:
@@ -69,10 +75,8 @@ def _check_for_run(spec: Spec, stages: tuple[Stage, ...]) -> None:
         if sheet.gaps:
             cause = "gives the metal itself, which leaves `run` nothing to design; solve it with `analyze`"
             raise InputError(spec.source, f"{sheet.key}.gaps", cause)
-    if not needs_search(spec):
-        _require_fixed_slabs(spec, "given sheets are not searched for")
-    elif not spec.targets:
-        cause = "there is nothing to design for; add a [[target]] or an [s_matrix]"
+    if needs_search(spec) and not spec.targets:
+        cause = "a sheet or a thickness is left open, with nothing to design it for; add a [[target]]"
         raise InputError(spec.source, "target", cause)
     if spec.process is None and "map" in stages:
         cause = (
@@ -84,9 +88,3 @@ def _check_for_run(spec: Spec, stages: tuple[Stage, ...]) -> None:
         if not path.is_file():
             cause = f"there is no file {path}; paths are relative to the config"
             raise InputError(spec.source, "cells.table", cause)
-
-
-def _require_fixed_slabs(spec: Spec, reason: str) -> None:
-    for slab in spec.slabs:
-        if isinstance(slab.thickness, Span) or len(slab.thickness) > 1:
-            raise InputError(spec.source, f"{slab.key}.thickness", f"{reason}, so give one thickness")
