@@ -1,0 +1,216 @@
+"""The response away from the design point: over frequency, over angle, and under the process's errors."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pipeline.report import wording
+from pipeline.report.figures.canvas import BAD, COLOURS, FAINT, GOOD, INK, legend, panels
+from pipeline.spec import Side, Spec, Target
+from pipeline.studies.demands import evenly, wrap_degrees
+from pipeline.studies.sweeps import Cut, Sweep
+from pipeline.studies.tolerance import Tolerance
+from scattering.constants import ComplexArray, RealArray
+
+MOST_CURVES = len(COLOURS)
+MOST_ANGLE_CUTS = 4
+_FAINTEST_PHASE = 0.01  # the power below which an order's phase is not plotted
+
+
+class _Curve(NamedTuple):
+    label: str
+    power: RealArray | None
+    phase: RealArray | None
+
+
+def frequency_figure(sweep: Sweep, spec: Spec) -> Figure:
+    targeted = bool(sweep.deviations)
+    curves = _target_curves(sweep, spec) if targeted else _strongest_curves(sweep, spec)
+    has_power, has_phase = (any(curve[part] is not None for curve in curves) for part in (1, 2))
+    columns = 2 if max(len(curve.label) for curve in curves) > 28 else 4
+    count = has_power + has_phase
+    figure, axes = panels(count, count, 2.3, math.ceil((len(curves) + 1) / columns))
+    x = sweep.grid / 1e9
+    # Where curves coincide, as reciprocal ones do, the wider one underneath still shows.
+    for number, (curve, colour) in enumerate(zip(curves, COLOURS, strict=False)):
+        style = {"color": colour, "label": curve.label, "linewidth": max(1.2, 2.6 - 0.7 * number)}
+        if curve.power is not None:
+            axes[0].plot(x, 100 * curve.power, marker=".", markersize=4, **style)
+        if curve.phase is not None:
+            axes[-1].plot(*_broken_at_wraps(x, curve.phase), marker=".", markersize=4, **style)
+    if has_power:
+        axes[0].set(title="Power", ylabel="% of incident")
+    if has_phase:
+        axes[-1].set(title="Phase, less the target's" if targeted else "Phase", ylabel="degrees")
+    band = sweep.common_band("accept")
+    for panel in axes:
+        panel.set_xlabel("frequency (GHz)")
+        panel.margins(x=0)
+        if band:
+            ends = band.low.position / 1e9, band.high.position / 1e9
+            panel.axvspan(*ends, color=GOOD, alpha=0.15, linewidth=0, label="every target met")
+        _mark_unconverged(panel, x, sweep.cuts)
+    legend(figure, axes, columns)
+    return figure
+
+
+def angle_figure(sweep: Sweep, spec: Spec) -> Figure:
+    cuts = sweep.cuts[:MOST_ANGLE_CUTS]
+    amplitudes = [_amplitudes(cut) for cut in cuts]
+    strength: dict[tuple[Side, int], float] = {}
+    for order, values in (item for of_cut in amplitudes for item in of_cut.items()):
+        strength[order] = max(strength.get(order, 0.0), float(np.nan_to_num(np.abs(values)).max()))
+    wanted = {(target.side, target.order) for target in spec.targets}
+    shown = sorted(sorted(strength, key=lambda order: (order not in wanted, -strength[order]))[:MOST_CURVES])
+
+    figure, axes = panels(2 * len(cuts), 2, 2.3, math.ceil((len(shown) + 3) / 4))
+    for cut, orders, power, phase in zip(cuts, amplitudes, axes[::2], axes[1::2], strict=True):
+        total = np.array([column.total_power if column.converged else np.nan for column in cut.columns])
+        rest = total.copy()
+        for order, colour in zip(shown, COLOURS, strict=False):
+            values = orders.get(order, np.full(len(total), np.nan))
+            share = np.abs(values) ** 2
+            rest -= np.nan_to_num(share)
+            power.plot(
+                sweep.grid,
+                100 * share,
+                ".-",
+                color=colour,
+                markersize=3,
+                label=wording.order_name(*order, spec.grounded),
+            )
+            phases = np.where(share >= _FAINTEST_PHASE, np.angle(values, deg=True), np.nan)
+            phase.plot(*_broken_at_wraps(sweep.grid, phases), ".-", color=colour, markersize=3)
+        for values, label, colour in ((rest, "other orders", FAINT), (1 - total, "absorbed", INK)):
+            if np.nan_to_num(values).max() > 1e-3:
+                power.plot(sweep.grid, 100 * values, "--", color=colour, label=label)
+        name = wording.wave_name(cut.home, spec, with_angle=False)
+        power.set(title=", ".join(filter(None, ["Power", name])), ylabel="% of incident", ylim=(-3, 103))
+        phase.set(title=", ".join(filter(None, ["Phase", name])), ylabel="degrees", ylim=(-190, 190))
+        phase.set_yticks(range(-180, 181, 90))
+        _mark_targets(power, phase, cut, sweep)
+        for panel in (power, phase):
+            panel.set_xlabel("incidence (°)")
+            panel.margins(x=0)
+            _mark_unconverged(panel, sweep.grid, [cut])
+    legend(figure, axes)
+    return figure
+
+
+def tolerance_figure(tolerance: Tolerance) -> Figure:
+    kinds = sorted({demand.is_phase for demand in tolerance.demands})
+    figure, axes = panels(len(kinds), len(kinds), 1.6, legend_rows=1)
+    for panel, is_phase in zip(axes, kinds, strict=True):
+        chosen = [demand.is_phase == is_phase for demand in tolerance.demands]
+        scale = 1 if is_phase else 100
+        allowed = scale * tolerance.demands[chosen.index(True)].allowed
+        errors = scale * np.abs(tolerance.deviations[:, chosen]).max(axis=1)
+        # The limit is a bin's edge, so that no bar is of both colours.
+        reach = max(errors.max(), 1.25 * allowed)
+        within = np.linspace(0, allowed, max(1, round(30 * allowed / reach)) + 1)
+        beyond = np.linspace(allowed, reach, max(1, 31 - len(within)) + 1)
+        for edges, values, colour, label in (
+            (within, errors[errors <= allowed], GOOD, "within accept"),
+            (beyond, errors[errors > allowed], BAD, "outside"),
+        ):
+            panel.stairs(
+                np.histogram(values, edges)[0], edges, fill=True, color=colour, alpha=0.7, label=label
+            )
+        panel.axvline(allowed, color=INK, linewidth=1, linestyle="--")
+        panel.set(ylabel="samples", xlim=(0, 1.02 * reach), xlabel="degrees" if is_phase else "% of incident")
+        panel.set_title(f"Each sample's largest {'phase' if is_phase else 'power'} error")
+    legend(figure, axes)
+    return figure
+
+
+def _target_curves(sweep: Sweep, spec: Spec) -> list[_Curve]:
+    """Each target's quantities, at the worst of its angles for each frequency."""
+    found: dict[Target, dict[bool, list[RealArray]]] = {}
+    wanted = {}
+    for trace, deviations in sweep.deviations.items():
+        outcome = trace.demand.outcome
+        found.setdefault(outcome.target, {}).setdefault(trace.demand.is_phase, []).append(deviations)
+        wanted[outcome.target, trace.demand.is_phase] = outcome.wanted
+    curves = []
+    for target in evenly(list(found), MOST_CURVES):
+        worst = {
+            is_phase: np.array(rows)[np.abs(rows).argmax(axis=0), np.arange(len(sweep.grid))]
+            for is_phase, rows in found[target].items()
+        }
+        power = worst[False] + wanted[target, False] if False in worst else None
+        curves.append(_Curve(wording.target_name(target, spec), power, worst.get(True)))
+    return curves
+
+
+def _strongest_curves(sweep: Sweep, spec: Spec) -> list[_Curve]:
+    """With no targets: the orders that carry the most power."""
+    candidates = [
+        (f"{wording.wave_name(cut.home, spec)} → {wording.order_name(*order, spec.grounded)}", values)
+        for cut in sweep.cuts
+        for order, values in _amplitudes(cut).items()
+    ]
+    powers = [np.nan_to_num(np.abs(values) ** 2).mean() for _, values in candidates]
+    ranked = np.argsort(powers, kind="stable")[::-1][:MOST_CURVES]
+    kept = [candidates[index] for index in sorted(ranked) if powers[index] >= 0.1 * max(powers)]
+    return [_Curve(label, np.abs(values) ** 2, np.angle(values, deg=True)) for label, values in kept]
+
+
+def _amplitudes(cut: Cut) -> dict[tuple[Side, int], ComplexArray]:
+    """Each order along the cut; NaN where it is closed or has not converged."""
+    orders: dict[tuple[Side, int], ComplexArray] = {}
+    for point, column in enumerate(cut.columns):
+        for order, s in zip(column.outgoing, column.s, strict=True):
+            if order not in orders:
+                orders[order] = np.full(len(cut.columns), np.nan, dtype=complex)
+            orders[order][point] = s if column.converged else np.nan
+    return orders
+
+
+def _broken_at_wraps(x: RealArray, phases: RealArray) -> tuple[RealArray, RealArray]:
+    jumps = np.flatnonzero(np.abs(np.diff(phases)) > 180) + 1
+    return np.insert(x, jumps, x[jumps]), np.insert(phases, jumps, np.nan)
+
+
+def _mark_targets(power: Axes, phase: Axes, cut: Cut, sweep: Sweep) -> None:
+    for trace in sweep.deviations:
+        outcome = trace.demand.outcome
+        if trace.home._replace(incidence=0.0) == cut.home and len(trace.demand.needs(trace.home)) == 1:
+            panel, level = (
+                (phase, -wrap_degrees(-outcome.wanted))
+                if trace.demand.is_phase
+                else (power, 100 * outcome.wanted)
+            )
+            span = outcome.target.incidence
+            panel.plot(
+                [span.low, span.high],
+                [level, level],
+                "o:",
+                color=INK,
+                fillstyle="none",
+                linewidth=1,
+                label="target",
+                clip_on=bool(span.low < sweep.grid[0] or span.high > sweep.grid[-1]),
+                scalex=False,
+            )
+
+
+def _mark_unconverged(panel: Axes, x: RealArray, cuts: Sequence[Cut]) -> None:
+    failed = x[
+        [
+            not all(column.converged for column in point)
+            for point in zip(*(cut.columns for cut in cuts), strict=True)
+        ]
+    ]
+    if failed.size:
+        panel.plot(
+            failed,
+            np.full(failed.size, 0.03),
+            "x",
+            color=BAD,
+            transform=panel.get_xaxis_transform(),
+            label="not converged",
+        )

@@ -1,0 +1,111 @@
+"""What the page draws to scale or by direction: the unit cell, and the diagram of the channels."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from layouts.cell import Atom, UnitCell
+from layouts.rules import design_process
+from pipeline.findings import Findings
+from pipeline.report import wording
+from pipeline.studies.demands import evenly
+from pipeline.studies.network import PortSet
+from scattering.constants import RealArray
+
+_MOST_LABELLED_RAYS = 11  # on each face
+
+
+@dataclass(frozen=True, eq=False)
+class SheetDrawing:
+    """One period of one sheet's finished metal, in µm."""
+
+    width: float
+    height: float
+    rings: list[RealArray]
+    detail: tuple[float, float, float, float]  # left, bottom, width and height of a window on the finest atom
+    detail_name: str
+
+    @property
+    def svg_path(self) -> str:
+        """With y running down, as in SVG."""
+        return "".join(
+            "M" + " ".join(f"{x:.3f},{self.height - y:.3f}" for x, y in ring.tolist()) + "Z"
+            for ring in self.rings
+        )
+
+    @property
+    def svg_detail(self) -> str:
+        left, bottom, width, height = self.detail
+        return f"{left:.3f} {self.height - bottom - height:.3f} {width:.3f} {height:.3f}"
+
+
+class Ray(NamedTuple):
+    """A port's direction from the surface, as a unit vector with y running down."""
+
+    x: float
+    y: float
+    numbers: str
+    angle: str
+    labelled: bool
+
+
+def final_cell(findings: Findings) -> UnitCell | None:
+    design = findings.design
+    atoms = design.atoms or design.mapped_atoms
+    if design.drawn or not (atoms and design.cells):
+        return design.drawn
+    return UnitCell(design.period, design.cells.subcell, atoms)
+
+
+def sheet_drawings(findings: Findings) -> list[SheetDrawing]:
+    cell, spec = final_cell(findings), findings.spec
+    if cell is None or spec.process is None:
+        return []
+    from layouts.unit_cell import polygon_parts, polygons
+
+    drawings = []
+    for atoms, metal in zip(
+        cell.atoms, polygons(cell, design_process(spec.process, spec.mask.bias)), strict=True
+    ):
+        rings = [1e6 * np.array(part.exterior.coords)[:-1] for part in polygon_parts(metal)]
+        index = min(range(len(atoms)), key=lambda index: _coarseness(atoms[index]))
+        name = f"Subcell {index + 1}: {atoms[index].kind}, {wording.length(atoms[index].size)}"
+        window = _detail_window(cell, index, atoms[index])
+        drawings.append(SheetDrawing(1e6 * cell.period, 1e6 * cell.subcell.height, rings, window, name))
+    return drawings
+
+
+def _coarseness(atom: Atom) -> float:
+    """Lowest for the deepest meander, and then for the narrowest gap."""
+    return -atom.size if atom.kind == "meander" else atom.size
+
+
+def _detail_window(cell: UnitCell, index: int, atom: Atom) -> tuple[float, float, float, float]:
+    subcell = cell.subcell
+    across, along = 1.15 * subcell.across_field, subcell.along_field
+    if atom.kind in ("gap", "meander"):
+        along = min(along, max(0.45 * across, 3.2 * atom.size))
+    width, height = (across, along) if subcell.field_axis == "y" else (along, across)
+    width, height = min(width, cell.period), min(height, subcell.height)
+    left = min(max(0.0, (index + 0.5) * subcell.width - width / 2), cell.period - width)
+    return 1e6 * left, 1e6 * (subcell.height - height) / 2, 1e6 * width, 1e6 * height
+
+
+def port_rays(port_set: PortSet) -> list[Ray]:
+    """A wave with positive incidence travels towards +z, to the right, so its port lies to the left."""
+    rays = []
+    for face, sign in (("top", -1), ("bottom", 1)):
+        numbers: dict[float, list[str]] = {}
+        for number, port in enumerate(port_set.ports, 1):
+            if port.face == face:
+                numbers.setdefault(round(port.incidence(port_set.frequency), 6), []).append(str(number))
+        last = math.inf
+        spacing = 170 / _MOST_LABELLED_RAYS if len(numbers) > _MOST_LABELLED_RAYS else 7
+        for angle in evenly(sorted(numbers, reverse=True), 61):
+            labelled = last - angle >= spacing
+            last = angle if labelled else last
+            x, y = -math.sin(math.radians(angle)), sign * math.cos(math.radians(angle))
+            rays.append(Ray(x, y, ", ".join(numbers[angle]), wording.degrees(angle, ".3g"), labelled))
+    return rays

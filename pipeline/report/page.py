@@ -1,0 +1,100 @@
+"""Fills the templates of report.html. Everything is escaped but the figures, which hold no user's text."""
+
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from typing import NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from pipeline.outputs.document import result_document
+from pipeline.report import tables, wording
+from pipeline.report.figures.responses import MOST_ANGLE_CUTS, MOST_CURVES
+from pipeline.report.geometry import SheetDrawing, port_rays
+from pipeline.report.verdict import verdict
+from pipeline.studies import summary
+from pipeline.studies.demands import design_waves, is_range
+from pipeline.studies.studies import Studies
+
+
+class KeyFigure(NamedTuple):
+    label: str
+    value: str
+    note: str
+    section: str
+    poor: bool = False
+
+
+def page_html(
+    studies: Studies,
+    charts: Mapping[str, str],
+    sheets: Sequence[SheetDrawing],
+    subcell_rows: Sequence[Mapping[str, str]],
+) -> str:
+    environment = Environment(
+        loader=PackageLoader("pipeline.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        metres=wording.length,
+        hertz=wording.frequency,
+        degrees=wording.degrees,
+        percent=wording.percent,
+        counted=wording.counted,
+    )
+    findings = studies.findings
+    spec, design = findings.spec, findings.design
+    assets = resources.files("pipeline.report") / "templates"
+    return environment.get_template("report.html").render(
+        style=Markup((assets / "report.css").read_text(encoding="utf-8")),
+        script=Markup((assets / "zoom.js").read_text(encoding="utf-8")),
+        charts={name: Markup(svg) for name, svg in charts.items()},
+        findings=findings,
+        spec=spec,
+        design=design,
+        studies=studies,
+        verdict=verdict(findings),
+        key_figures=_key_figures(studies),
+        warnings=list(dict.fromkeys([*design.warnings, *studies.warnings])),
+        tables=tables,
+        summary=summary,
+        rays=port_rays(studies.network.port_set) if studies.network else [],
+        sheets=sheets,
+        subcells=tables.subcell_table(subcell_rows, findings),
+        versions=result_document(findings, None)["versions"],
+        wave_count=len(design_waves(spec)),
+        has_ranges=any(is_range(target.incidence) or is_range(target.frequency) for target in spec.targets),
+        most_curves=MOST_CURVES,
+        most_angle_cuts=MOST_ANGLE_CUTS,
+    )
+
+
+def _key_figures(studies: Studies) -> list[KeyFigure]:
+    """The answers that follow the verdict: over what band, and how many survive."""
+    figures = []
+    if sweep := studies.frequency:
+        whole, power = sweep.common_band("accept"), sweep.common_band("power")
+        if whole:
+            figures.append(
+                KeyFigure("Bandwidth within accept", *wording.band_text(whole, "frequency"), "frequency")
+            )
+        if power and power != whole:
+            figures.append(
+                KeyFigure("Bandwidth, phases free", *wording.band_text(power, "frequency"), "frequency")
+            )
+    if sweep := studies.angle:
+        bands = [item.band for item in sweep.bandwidths if item.criterion == "accept"]
+        if bands and all(bands):
+            narrowest = min(filter(None, bands), key=lambda band: band.width)
+            label = "Narrowest range of angle" if len(bands) > 1 else "Range of angle"
+            figures.append(KeyFigure(label, *wording.band_text(narrowest, "incidence"), "angle"))
+    if tolerance := studies.tolerance:
+        low, high = tolerance.interval
+        label = "Yield, assumed errors" if any(source.assumed for source in tolerance.sources) else "Yield"
+        value = "about " * (tolerance.method == "unverified") + wording.percent(tolerance.fraction, ".0f")
+        note = f"{100 * low:.0f} to {wording.percent(high, '.0f')}, {tolerance.samples} samples"
+        figures.append(KeyFigure(label, value, note, "tolerance", tolerance.fraction < summary.LOW_YIELD))
+    return figures

@@ -1,0 +1,225 @@
+"""The rows of the page's tables, as text."""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from pipeline.findings import Findings
+from pipeline.report import wording
+from pipeline.spec import Target
+from pipeline.studies.bandwidth import LOOSE_POWER, Band, Criterion, overlap
+from pipeline.studies.demands import is_range
+from pipeline.studies.network import Network
+from pipeline.studies.solving import Wave
+from pipeline.studies.summary import SOURCE_WORDS, format_sigma
+from pipeline.studies.sweeps import Sweep
+from pipeline.studies.tolerance import Tolerance
+
+MOST_TABULATED_PORTS = 10
+_MOST_RESPONSES = 60
+_FAINTEST_PHASE = 1e-3  # the power below which a phase means little
+
+
+class Cell(NamedTuple):
+    text: str
+    note: str = ""  # smaller, underneath
+    style: str = ""  # a class of the style sheet
+    shade: float = 0.0
+
+
+class Table(NamedTuple):
+    head: Sequence[Cell]
+    rows: Sequence[Sequence[Cell]]
+    labels: int = 1  # how many columns on the left hold words
+
+
+_MODEL_HEADS = {
+    "continuous": Cell("Continuous", "ideal sheet"),
+    "stepped": Cell("Stepped", "sheet in steps"),
+    "mapped": Cell("Mapped", "metal, not retuned"),
+    "drawn": Cell("Drawn", "metal, full wave"),
+}
+
+
+def outcome_table(findings: Findings) -> Table:
+    """The models side by side. The last one decides."""
+    spec, analyses = findings.spec, findings.analyses
+    rows, previous = [], None
+    for across in zip(*(analysis.outcomes for analysis in analyses), strict=True):
+        last = across[-1]
+        name = (
+            Cell(wording.target_name(last.target, spec), style="first")
+            if last.target != previous
+            else Cell("")
+        )
+        previous = last.target
+        row = [
+            name,
+            Cell(wording.quantity_name(last)),
+            Cell(wording.quantity_value(last.quantity, last.wanted, "g")),
+        ]
+        for analysis, outcome in zip(analyses, across, strict=True):
+            where = [wording.degrees(outcome.incidence, ".3g")] * is_range(outcome.target.incidence)
+            where += [wording.frequency(float(f"{outcome.frequency:.4g}"))] * is_range(
+                outcome.target.frequency
+            )
+            style = ("pass" if outcome.met else "fail") + " decides" * (analysis is analyses[-1])
+            row.append(
+                Cell(wording.achieved(outcome), f"worst, at {', '.join(where)}" if where else "", style)
+            )
+        rows.append(row)
+    return Table([Cell("Target"), Cell(""), Cell("Wanted"), *_model_heads(findings)], rows, labels=2)
+
+
+def response_table(findings: Findings) -> Table:
+    """For a run with no targets: the strongest responses of each model."""
+    spec, found = findings.spec, findings.analyses[-1].responses
+    strongest = sorted(range(len(found)), key=lambda index: -abs(found[index].s))[:_MOST_RESPONSES]
+    rows = []
+    for index in sorted(strongest):
+        item = found[index]
+        wave = Wave(item.frequency, item.polarization, item.incidence, item.from_below)
+        order = wording.order_name(item.side, item.order, spec.grounded)
+        row = [Cell(f"{wording.wave_name(wave, spec)} → {order}")]
+        for response in (analysis.responses[index] for analysis in findings.analyses):
+            row.append(
+                _s_cell(response.s)._replace(shade=0)
+                if response.converged
+                else Cell("not converged", style="fail")
+            )
+        rows.append(row)
+    name = "Wave" if len(rows) == len(found) else f"The strongest {len(rows)} of {len(found)} waves"
+    return Table([Cell(name), *_model_heads(findings)], rows)
+
+
+def matrix_table(network: Network) -> Table | None:
+    port_set = network.port_set
+    if len(port_set.ports) > MOST_TABULATED_PORTS:
+        return None
+    mixed = len({port.polarization for port in port_set.ports}) > 1
+    notes = [
+        " ".join(
+            [
+                wording.degrees(port.incidence(port_set.frequency), ".3g"),
+                *["below"] * (port.face == "bottom"),
+                *[port.polarization] * mixed,
+            ]
+        )
+        for port in port_set.ports
+    ]
+    head = [Cell(""), *(Cell(f"from {number}", note) for number, note in enumerate(notes, 1))]
+    matrix = network.s[network.design_index].tolist()
+    return Table(head, [[Cell(f"to {n + 1}", notes[n]), *map(_s_cell, row)] for n, row in enumerate(matrix)])
+
+
+def bandwidth_table(sweep: Sweep, findings: Findings) -> Table | None:
+    spec = findings.spec
+    bands: dict[Target, dict[Criterion, Band | None]] = {}
+    for item in sweep.bandwidths:
+        bands.setdefault(item.target, {})[item.criterion] = item.band
+    if not bands:
+        return None
+    power = f"±{wording.percent(spec.accept.power, 'g')}"
+    phase = f"±{wording.degrees(spec.accept.phase)}"
+    heads: dict[Criterion, Cell] = {"accept": Cell("Within accept", power)}
+    has_power = any("power" in found for found in bands.values())
+    if any(target.phase is not None for target in bands):
+        heads["accept"] = Cell("Within accept", f"{power} and {phase}" if has_power else phase)
+        if has_power:
+            heads["power"] = Cell("Power alone", power)
+    if has_power and spec.accept.power < LOOSE_POWER:
+        heads["loose"] = Cell("Power alone", f"±{wording.percent(LOOSE_POWER, 'g')}")
+
+    def cell(found: list[Band | None]) -> Cell:
+        return Cell(*wording.band_text(overlap(found), sweep.axis)) if found else Cell("")
+
+    def row(name: Cell, of_targets: Sequence[dict[Criterion, Band | None]]) -> list[Cell]:
+        return [name, *(cell([each[key] for each in of_targets if key in each]) for key in heads)]
+
+    rows = [row(Cell(wording.target_name(target, spec)), [found]) for target, found in bands.items()]
+    if sweep.axis == "frequency" and len(bands) > 1 and sweep.has_one_centre:
+        rows.append(row(Cell("Every target at once", style="total"), list(bands.values())))
+    return Table([Cell("Target"), *heads.values()], rows)
+
+
+def sensitivity_table(tolerance: Tolerance, findings: Findings) -> Table:
+    sources = tolerance.sources
+    head = [Cell("Target"), Cell("")]
+    head += [
+        Cell(SOURCE_WORDS[s.name].capitalize(), f"σ = {format_sigma(s)}{' *' * s.assumed}") for s in sources
+    ]
+    rows = []
+    for demand, found in zip(tolerance.demands, tolerance.sensitivities, strict=True):
+        outcome = demand.outcome
+        row = [
+            Cell(wording.target_name(outcome.target, findings.spec), style="first"),
+            Cell(wording.quantity_name(outcome)),
+        ]
+        if len(rows) and tolerance.demands[len(rows) - 1].outcome.target == outcome.target:
+            row[0] = Cell("")
+        for source in sources:
+            rms, slope = found[source.name].rms, found[source.name].slope
+            unit, step = ("µm", 1e-6) if source.is_length else ("%", 0.01)
+            note = "" if slope is None else f"{_slope(outcome.quantity, slope * step)} per {unit}"
+            row.append(
+                Cell(
+                    wording.quantity_value(outcome.quantity, rms),
+                    note,
+                    shade=0.5 * min(1, rms / demand.allowed),
+                )
+            )
+        rows.append([*row, Cell(wording.percent(tolerance.passing([demand]), ".0f"))])
+    without = [Cell(wording.percent(tolerance.yield_without[source.name], ".0f")) for source in sources]
+    if tolerance.method == "surface":
+        rows.append([Cell("Yield without this error", style="total"), Cell(""), *without, Cell("")])
+    return Table([*head, Cell("Yield", "this row alone")], rows, labels=2)
+
+
+def subcell_table(rows: Sequence[Mapping[str, str]], findings: Findings) -> Table | None:
+    """The columns of subcells.csv that say something for this design."""
+    if not rows:
+        return None
+    heads = {
+        "sheet": Cell("Sheet"),
+        "subcell": Cell("Subcell"),
+        "atom": Cell("Atom"),
+        "centre_um": Cell("Centre", "µm"),
+        "size_um": Cell("Size", "µm"),
+        "width_um": Cell("Width", "µm"),
+        "wanted_capacitance_ff": Cell("Wanted C", "fF"),
+        "achieved_capacitance_ff": Cell("Drawn C", "fF"),
+        "wanted_conductance_ms": Cell("Wanted G", "mS"),
+        "achieved_conductance_ms": Cell("Drawn G", "mS"),
+        "mapped_atom": Cell("First atom", "before retuning"),
+        "mapped_size_um": Cell("First size", "µm"),
+    }
+    texts = {key: [_subcell_text(key, row[key]) for row in rows] for key in heads}
+    dull = {key for key, column in texts.items() if set(column) <= {"", "0.000"}}
+    dull |= {"sheet"} if len(findings.spec.sheets) == 1 else set()
+    dull |= {f"mapped_{key}" for key in ("atom", "size_um") if texts[key] == texts[f"mapped_{key}"]}
+    kept = [key for key in heads if key not in dull]
+    cells = [[Cell(texts[key][index]) for key in kept] for index in range(len(rows))]
+    return Table([heads[key] for key in kept], cells, labels=kept.index("centre_um"))
+
+
+def _subcell_text(key: str, value: str) -> str:
+    is_size = key.endswith(("_um", "_ff", "_ms"))
+    return wording.number(float(value), ".3f") if is_size and value != "" else value
+
+
+def _slope(quantity: str, change: float) -> str:
+    scaled = abs(change) * (1 if quantity == "phase" else 100)
+    decimals = 2 if scaled == 0 else min(4, max(0, 1 - math.floor(math.log10(scaled))))
+    return wording.quantity_value(quantity, change, f"+.{decimals}f")
+
+
+def _model_heads(findings: Findings) -> list[Cell]:
+    *earlier, last = (_MODEL_HEADS[analysis.name] for analysis in findings.analyses)
+    return [*earlier, last._replace(style="decides")]
+
+
+def _s_cell(s: complex) -> Cell:
+    power = abs(s) ** 2
+    phase = wording.degrees(math.degrees(cmath.phase(s)), ".1f") if power >= _FAINTEST_PHASE else ""
+    return Cell(wording.percent(power), phase, "faint" * (power < _FAINTEST_PHASE), shade=min(1.0, power))

@@ -1,0 +1,187 @@
+"""The verdict in plain words, and what to change after a miss."""
+
+from typing import Literal, NamedTuple
+
+from layouts.rules import design_process
+from pipeline.findings import Analysis, Findings, Outcome
+from pipeline.report import wording
+from pipeline.spec import Span, Spec
+from pipeline.studies.demands import is_range
+from pipeline.studies.summary import rounded_up
+from pipeline.synthesis.judge import excess
+
+# Relaxing `accept` is worth suggesting only for a miss within this many times of it.
+_NEAR_MISS = 10
+
+
+class Verdict(NamedTuple):
+    state: Literal["met", "missed", "unsure", "solved"]
+    headline: str
+    detail: str
+    advice: list[str]
+
+
+def verdict(findings: Findings) -> Verdict:
+    spec, design, best = findings.spec, findings.design, findings.analyses[-1]
+    subject = "the drawn mask" if design.drawn else wording.MODEL_WORDS[best.name]
+    failed = [check for check in design.checks if not check.passed]
+    missed = [outcome for outcome in best.outcomes if outcome.converged and not outcome.met]
+    state: Literal["met", "missed", "unsure", "solved"] = "met" if findings.met else "missed"
+    if not best.converged:
+        state, headline = "unsure", f"No verdict: the solver did not converge on {subject}."
+    elif missed:
+        headline = f"{subject} misses {len(missed)} of {wording.counted(len(best.outcomes), 'wanted value')}."
+    elif failed:
+        headline = f"Do not order this mask: it fails {len(failed)} of its {len(design.checks)} checks."
+    elif best.outcomes:
+        headline = f"{subject} meets every target{' and passes every check' if design.checks else ''}."
+    else:
+        state, headline = "solved", f"{subject} is solved. No targets were set."
+
+    details = [_largest_error(best, spec)] if best.outcomes and best.converged else []
+    if missed and failed:
+        details.append(f"It also fails {len(failed)} of its {len(design.checks)} checks.")
+    if design.interrupted:
+        details.append("The search was interrupted, so this is only the best design that it had found.")
+    if best.name in ("continuous", "stepped"):
+        details.append("This is a sheet model. Metal drawn from it can behave otherwise, and is unchecked.")
+    advice = [f"Mend the check “{check.name}”: {check.detail}" for check in failed]
+    if not best.converged:
+        advice += _convergence_advice(findings)
+    elif missed:
+        advice += _miss_advice(findings, missed)
+    return Verdict(state, headline[0].upper() + headline[1:], " ".join(details), advice)
+
+
+def _largest_error(analysis: Analysis, spec: Spec) -> str:
+    worst = max(analysis.outcomes, key=lambda outcome: excess(outcome, spec.accept))
+    allowed = spec.accept.phase if worst.quantity == "phase" else spec.accept.power
+    return (
+        f"{'The closest call' if worst.met else 'The worst'} is the {wording.quantity_name(worst)} of "
+        f"{wording.target_name(worst.target, spec)}: {wording.achieved(worst)} for a wanted "
+        f"{wording.quantity_value(worst.quantity, worst.wanted, 'g')}, "
+        f"with ±{wording.quantity_value(worst.quantity, allowed, 'g')} allowed."
+    )
+
+
+def _convergence_advice(findings: Findings) -> list[str]:
+    spec, best = findings.spec, findings.analyses[-1]
+    if best.name in ("mapped", "drawn"):
+        return [
+            "The full-wave result was still changing at the finest basis. Very narrow gaps and sharp resonances "
+            "do that: try a larger cells.height, a wider cells.isolation, or another seed."
+        ]
+    if any(response.polarization == "TM" and not response.converged for response in best.responses):
+        return [
+            "In TM, a lossless sheet whose susceptance passes through zero has no converged solution. "
+            "Keep it to one sign with the constraint “capacitive” or “inductive”, or give it some loss."
+        ]
+    harmonics = ", or use fewer harmonics" if any(sheet.profile is None for sheet in spec.sheets) else ""
+    return [
+        f"A very large admittance guides waves beyond the orders that can be solved. Lower it{harmonics}."
+    ]
+
+
+def _miss_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
+    """The first model that misses shows where the error came in."""
+    spec, design, analyses = findings.spec, findings.design, findings.analyses
+    first, best = analyses[0], analyses[-1]
+    advice = ["Run the config again, and let the search finish."] if design.interrupted else []
+    advice += _loss_advice(best, missed, spec)
+    if not first.met:
+        advice += _sheet_advice(findings, missed)
+    elif best.name == "stepped":
+        count = len((design.wanted or design.mapped_steps or ())[0].steps)
+        advice.append(
+            f"The continuous sheet meets the targets, and {count} steps lose them. Raise cells.count, "
+            f"to {2 * count} say, or run the later stages: retuning usually wins this back."
+        )
+    if best.name in ("mapped", "drawn") and design.cells:
+        advice += _metal_advice(findings)
+    if max(excess(outcome, spec.accept) for outcome in missed) <= _NEAR_MISS:
+        needed: dict[str, float] = {}
+        for outcome in missed:
+            key = "phase" if outcome.quantity == "phase" else "power"
+            needed[key] = max(needed.get(key, 0.0), rounded_up(outcome.error))
+        limits = " and ".join(f"accept.{key} = {value:g}" for key, value in needed.items())
+        advice.append(f"If this is close enough for your use, it passes with {limits}.")
+    return advice
+
+
+def _loss_advice(best: Analysis, missed: list[Outcome], spec: Spec) -> list[str]:
+    """For a wave that loses more power to heat than its target leaves over."""
+    for outcome in missed:
+        target = outcome.target
+        wave = (outcome.frequency, target.polarization, outcome.incidence, target.from_below)
+        powers = [
+            abs(r.s) ** 2
+            for r in best.responses
+            if (r.frequency, r.polarization, r.incidence, r.from_below) == wave
+        ]
+        left = sum(powers)
+        if outcome.quantity == "power" and powers and left < outcome.wanted - spec.accept.power:
+            return [
+                f"At {wording.degrees(outcome.incidence)}, {wording.percent(1 - left, '.1f')} of the power is "
+                "absorbed, more than the target leaves. Use a lower loss tangent or sheet resistance, or a "
+                f"thicker slab, or ask for a power of {left - 0.005:.2f}."
+            ]
+    return []
+
+
+def _sheet_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
+    spec = findings.spec
+    searched = [sheet for sheet in spec.sheets if sheet.profile is None and sheet.gaps is None]
+    if not searched:
+        return [
+            "The sheets were given, so nothing was searched. Take their coefficients, steps or gaps out of "
+            "the config, and “run” will design them for these targets."
+        ]
+    ways = []
+    if any(sheet.harmonics is not None for sheet in searched):
+        ways.append("raise or leave out “harmonics”")
+    if any(not isinstance(slab.thickness, Span) and len(slab.thickness) == 1 for slab in spec.slabs):
+        ways.append("let the thickness vary, with { min = …, max = … }")
+    if any("even" in sheet.constraints for sheet in searched):
+        ways.append("drop the constraint “even”")
+    if findings.design.cells:
+        ways.append("widen what the atoms can draw, with a smaller process.min_gap or a larger cells.height")
+    if any(is_range(o.target.incidence) or is_range(o.target.frequency) for o in missed):
+        ways.append("narrow the target's range")
+    if any(target.phase is not None for target in spec.targets):
+        ways.append("leave out a phase that you don't need")
+    ways += ["add a sheet", "try another seed"]
+    return [
+        f"The sheet design itself misses, before any metal is drawn. "
+        f"Give the search more room: {'; '.join(ways)}."
+    ]
+
+
+def _metal_advice(findings: Findings) -> list[str]:
+    from layouts.atoms import size_range
+
+    spec, design = findings.spec, findings.design
+    assert design.cells is not None and spec.process is not None
+    if not spec.retune:
+        return ["Retuning is off, so the atoms are as the lookup table chose them. Set retune = true."]
+    if not findings.analyses[0].met:
+        return []
+    plan, process = design.cells, design_process(spec.process, spec.mask.bias)
+    advice = [
+        "The sheet design meets the targets, and the metal could not be tuned to match it. Smaller patches "
+        f"act more like a sheet: try cells.count = {plan.count + plan.count // 2} or a wider cells.isolation "
+        f"than {wording.length(plan.subcell.isolation)}. Another seed gives another design to start from."
+    ]
+    at_limit = 0
+    for kinds, atoms in zip(plan.kinds, design.atoms or (), strict=False):
+        ranges = {kind: size_range(kind, plan.subcell, process) for kind in kinds}
+        # The end of the range with the most capacitance: the deepest meander, or else the narrowest gap.
+        kind, end = ("meander", 1) if ranges.get("meander") else ("gap", 0)
+        if limits := ranges.get(kind):  # type: ignore[call-overload]
+            at_limit += sum(a.kind == kind and abs(a.size - limits[end]) <= 2 * process.grid for a in atoms)
+    if at_limit:
+        meanders = "" if any("meander" in kinds for kinds in plan.kinds) else "add “meander” to cells.atoms, "
+        advice.append(
+            f"{wording.counted(at_limit, 'subcell')} reached the most capacitance that can be drawn. "
+            f"For more, {meanders}raise cells.height, or lower process.min_gap."
+        )
+    return advice

@@ -1,0 +1,115 @@
+"""Waves, targets and numbers as the page and the figures spell them."""
+
+import math
+
+from metasurface_io.units import format_frequency, format_length
+from pipeline.findings import ModelName, Outcome
+from pipeline.spec import Span, Spec, Target
+from pipeline.studies.bandwidth import Axis, Band
+from pipeline.studies.demands import is_range
+from pipeline.studies.solving import Wave
+
+MODEL_WORDS: dict[ModelName, str] = {
+    "continuous": "the continuous sheet",
+    "stepped": "the stepped sheet",
+    "mapped": "the metal before retuning",
+    "drawn": "the drawn metal",
+}
+
+
+def number(value: float, form: str = ".4g") -> str:
+    """With a true minus sign, and none on a zero."""
+    sign = "+" if form.startswith("+") else ""
+    return format(value, f"{sign}z{form.removeprefix('+')}").replace("-", "−", int(value < 0))
+
+
+def degrees(value: float, form: str = ".4g") -> str:
+    return f"{number(value, form)}°"
+
+
+def percent(fraction: float, form: str = ".2f") -> str:
+    return f"{number(100 * fraction, form)}\N{NO-BREAK SPACE}%"
+
+
+def length(metres: float) -> str:
+    return format_length(float(f"{metres:.5g}")).replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def frequency(hertz: float) -> str:
+    return format_frequency(hertz).replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def quantity_value(quantity: str, value: float, form: str = ".2f") -> str:
+    return degrees(value, form) if quantity == "phase" else percent(value, form)
+
+
+def achieved(outcome: Outcome) -> str:
+    """A phase is given on the wanted one's own turn: 180.2°, not −179.8°."""
+    if not outcome.converged:
+        return "not converged"
+    turn = outcome.wanted + math.remainder(outcome.achieved - outcome.wanted, 360)
+    return quantity_value(outcome.quantity, turn if outcome.quantity == "phase" else outcome.achieved)
+
+
+def quantity_name(outcome: Outcome) -> str:
+    return "phase sum" if outcome.quantity == "phase" and outcome.target.plus else outcome.quantity
+
+
+def wave_name(wave: Wave, spec: Spec, with_angle: bool = True) -> str:
+    """With only what differs from the config's own."""
+    words = [degrees(wave.incidence)] if with_angle else []
+    return ", ".join(
+        words + _unusual(spec, Span(wave.frequency, wave.frequency), wave.polarization, wave.from_below)
+    )
+
+
+def target_name(target: Target, spec: Spec) -> str:
+    span = target.incidence
+    incidence = f"{degrees(span.low)} to {degrees(span.high)}" if is_range(span) else degrees(span.low)
+    name = ", ".join([incidence, *_unusual(spec, target.frequency, target.polarization, target.from_below)])
+    if target.order is None:
+        return f"{name} absorbed"
+    name += f" → {order_name(target.side, target.order, spec.grounded)}"
+    if plus := target.plus:
+        name += f", with {degrees(plus.incidence)} → {order_name(plus.side, plus.order, spec.grounded)}"
+    return name
+
+
+def order_name(side: str, order: int, grounded: bool) -> str:
+    return f"{'' if grounded else side + ' '}order {number(order, '+.0f' if order else '.0f')}"
+
+
+def band_text(band: Band | None, axis: Axis) -> tuple[str, str]:
+    """Its width, and its ends."""
+    if band is None:
+        return "not met", ""
+    low, high = band.low.position, band.high.position
+    prefix = "over " if band.open_ended else "about " if band.doubtful_edges else ""
+    # As many decimals as show the width to two digits.
+    if axis == "incidence":
+        form = f".{_decimals(band.width)}f"
+        return prefix + degrees(band.width, form), f"{degrees(low, form)} to {degrees(high, form)}"
+    form = f".{_decimals(band.width / 1e9)}f"
+    share = band.width / band.centre
+    return prefix + percent(
+        share, f".{_decimals(100 * share)}f"
+    ), f"{low / 1e9:{form}} to {high / 1e9:{form}} GHz"
+
+
+def _decimals(value: float) -> int:
+    return max(0, 1 - math.floor(math.log10(value))) if value > 0 else 0
+
+
+def _unusual(spec: Spec, band: Span, polarization: str, from_below: bool) -> list[str]:
+    words = ["from below"] if from_below else []
+    if polarization != spec.polarization or any(t.polarization != polarization for t in spec.targets):
+        words.append(polarization)
+    if is_range(band):
+        words.append(f"{frequency(band.low)} to {frequency(band.high)}")
+    elif band.low != spec.frequency:
+        words.append(frequency(band.low))
+    return words

@@ -1,0 +1,115 @@
+"""Runs the studies, has the figures drawn on every core, and writes the files."""
+
+import csv
+from functools import partial
+from pathlib import Path
+
+from metasurface_io.files import write_atomically
+from pipeline.context import Context
+from pipeline.findings import Findings
+from pipeline.outputs.tables import write_tables
+from pipeline.report import wording
+from pipeline.report.data_files import write_data_files
+from pipeline.report.figures import design, responses, waves
+from pipeline.report.figures.canvas import Drawing, render
+from pipeline.report.geometry import SheetDrawing, sheet_drawings
+from pipeline.report.page import page_html
+from pipeline.report.tables import MOST_TABULATED_PORTS
+from pipeline.studies.studies import Studies, run_studies, view_waves
+from pipeline.studies.views import View
+from scattering.profiles import FourierProfile, Profile, SteppedProfile
+
+REPORT_FILE = "report.html"
+
+
+def write_report(findings: Findings, context: Context) -> Studies:
+    """Everything, into context.folder."""
+    assert context.folder is not None
+    studies = run_studies(findings, context)
+    sheets = sheet_drawings(findings)
+    context.progress("figures")
+    charts = _draw([*_charts(studies), *_pictures(studies, sheets, in_page=True)], context)
+    write_data_files(studies, context.folder)
+    page = page_html(studies, charts, sheets, _subcell_rows(findings, context.folder))
+    write_atomically(context.folder / REPORT_FILE, page)
+    return studies
+
+
+def write_pictures(findings: Findings, context: Context) -> None:
+    """Only profile.png, harmonics.png and unit_cell.png, as they apply."""
+    _draw(_pictures(view_waves(findings, context), sheet_drawings(findings), in_page=False), context)
+
+
+def _draw(drawings: list[Drawing], context: Context) -> dict[str, str]:
+    """Writes the PNG files, and returns the SVG elements by name."""
+    assert context.folder is not None
+    charts = {}
+    for drawing, rendered in zip(drawings, context.parallel_map(render, drawings), strict=True):
+        if rendered.png:
+            write_atomically(context.folder / f"{drawing.name}.png", rendered.png)
+        if rendered.svg:
+            charts[drawing.name] = rendered.svg
+    return charts
+
+
+def _subcell_rows(findings: Findings, folder: Path) -> list[dict[str, str]]:
+    """The page shows subcells.csv itself, so that the two cannot differ."""
+    if not findings.design.wanted:
+        return []
+    write_tables(findings, folder)
+    return list(csv.DictReader((folder / "subcells.csv").read_text(encoding="utf-8").splitlines()))
+
+
+def _pictures(studies: Studies, sheets: list[SheetDrawing], in_page: bool) -> list[Drawing]:
+    findings, drawings = studies.findings, []
+    if studies.views:
+        draw = partial(waves.harmonics_figure, _named_views(studies))
+        drawings.append(Drawing("harmonics", draw, as_svg=in_page, as_png=True))
+    if curves := _profiles(findings):
+        draw = partial(design.profile_figure, curves, findings.design.period, findings.spec.frequency)
+        drawings.append(Drawing("profile", draw, as_svg=in_page, as_png=True))
+    if sheets:
+        drawings.append(
+            Drawing("unit_cell", partial(design.unit_cell_figure, sheets), as_svg=False, as_png=True)
+        )
+    return drawings
+
+
+def _charts(studies: Studies) -> list[Drawing]:
+    spec, views, network = studies.findings.spec, _named_views(studies), studies.network
+    drawings = []
+    if views:
+        drawings.append(Drawing("fields", partial(waves.field_figure, views, studies.best.model.stack)))
+    if views and studies.sample:
+        drawings.append(Drawing("pattern", partial(waves.pattern_figure, views)))
+    if studies.frequency:
+        drawings.append(Drawing("frequency", partial(responses.frequency_figure, studies.frequency, spec)))
+    if studies.angle:
+        drawings.append(Drawing("angle", partial(responses.angle_figure, studies.angle, spec)))
+    if studies.tolerance:
+        drawings.append(Drawing("tolerance", partial(responses.tolerance_figure, studies.tolerance)))
+    if network and len(network.port_set.ports) > MOST_TABULATED_PORTS:
+        drawings.append(Drawing("matrix", partial(waves.matrix_figure, network.s[network.design_index])))
+    return drawings
+
+
+def _named_views(studies: Studies) -> dict[str, View]:
+    return {wording.wave_name(view.wave, studies.findings.spec): view for view in studies.views}
+
+
+def _profiles(findings: Findings) -> dict[str, tuple[Profile, ...]]:
+    """Every version of the sheets' admittance that the run has, by its name in the legend."""
+    design, own = findings.design, findings.design.chosen.profiles
+    curves: dict[str, tuple[Profile, ...]] = {}
+    if own:
+        curves["continuous" if all(isinstance(one, FourierProfile) for one in own) else "as given"] = own
+    if (steps := design.mapped_steps or design.wanted) and steps != own:
+        curves["stepped"] = steps
+    if design.atoms and design.atoms != design.mapped_atoms and findings.tables:
+        from meta_atom_lut.lookup import admittance
+
+        curves["retuned atoms, by the lookup table"] = tuple(
+            SteppedProfile(tuple(admittance(table, atom) for atom in atoms))
+            for table, atoms in zip(findings.tables, design.atoms, strict=True)
+        )
+    return curves

@@ -1,0 +1,173 @@
+"""How far in frequency or angle each target holds.
+
+An edge is interpolated between the sweep's points. Where cubic and quadratic interpolation disagree about
+it, the model is solved at the edge and the estimate is made again.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pipeline.spec import Target
+from pipeline.studies.demands import Demand
+from pipeline.studies.solving import Solutions, Wave
+from scattering.constants import RealArray
+
+Axis = Literal["frequency", "incidence"]
+Criterion = Literal["accept", "power", "loose"]  # every quantity; phases free; power within LOOSE_POWER
+
+LOOSE_POWER = 0.1
+_EDGE_TOLERANCE = 0.03  # of the edge's distance from the design point
+_MOST_ROUNDS = 5
+
+
+@dataclass(frozen=True)
+class Edge:
+    position: float
+    doubt: float = 0.0  # how far off the position may be
+    beyond: bool = False  # the target still holds where the sweep ends
+
+
+@dataclass(frozen=True)
+class Band:
+    """The stretch around `centre` over which a criterion holds."""
+
+    centre: float
+    low: Edge
+    high: Edge
+
+    @property
+    def width(self) -> float:
+        return self.high.position - self.low.position
+
+    @property
+    def open_ended(self) -> bool:
+        return self.low.beyond or self.high.beyond
+
+    @property
+    def doubtful_edges(self) -> list[Edge]:
+        edges = (self.low, self.high)
+        return [edge for edge in edges if edge.doubt > _EDGE_TOLERANCE * abs(edge.position - self.centre)]
+
+
+@dataclass(frozen=True)
+class Bandwidth:
+    target: Target
+    criterion: Criterion
+    band: Band | None  # None when the criterion fails at the design point
+
+
+@dataclass(frozen=True)
+class Trace:
+    """One demand along one axis through the wave `home`."""
+
+    demand: Demand
+    home: Wave
+    axis: Axis
+
+    def wave(self, position: float) -> Wave:
+        return self.home._replace(**{self.axis: position})  # type: ignore[arg-type]
+
+    def at(self, solutions: Solutions, position: float) -> float:
+        """The deviation; NaN where the model has not converged."""
+        wave = self.wave(position)
+        if not all(solutions.column(needed).converged for needed in self.demand.needs(wave)):
+            return np.nan
+        return float(self.demand.deviation(solutions.column, wave))
+
+
+def overlap(bands: Sequence[Band | None]) -> Band | None:
+    """What several bands around one centre have in common."""
+    found = [band for band in bands if band is not None]
+    if len(found) < len(bands):
+        return None
+    low = max((band.low for band in found), key=lambda edge: edge.position)
+    high = min((band.high for band in found), key=lambda edge: edge.position)
+    return Band(found[0].centre, low, high)
+
+
+def find_bandwidths(
+    traces: Sequence[Trace], grid: RealArray, solutions: Solutions, spare_solves: int
+) -> tuple[Bandwidth, ...]:
+    """A band for each target and each criterion that applies to it. Traces centred off the grid get none."""
+    traces = [trace for trace in traces if grid[0] <= getattr(trace.home, trace.axis) <= grid[-1]]
+    limits: dict[tuple[Target, Criterion], list[tuple[Trace, float]]] = {}
+    for trace in traces:
+        for criterion, limit in _limits(trace.demand).items():
+            limits.setdefault((trace.demand.outcome.target, criterion), []).append((trace, limit))
+    samples: dict[Trace, dict[float, float]] = {trace: {} for trace in traces}
+    requests = [(trace, x) for trace in traces for x in (getattr(trace.home, trace.axis), *grid.tolist())]
+
+    bandwidths: list[Bandwidth] = []
+    for _ in range(1 + _MOST_ROUNDS):
+        solutions.fetch(
+            wave.illumination for trace, x in requests for wave in trace.demand.needs(trace.wave(x))
+        )
+        for trace, x in requests:
+            samples[trace][x] = trace.at(solutions, x)
+        bandwidths, requests = [], []
+        for (target, criterion), members in limits.items():
+            band = overlap([_band(trace, samples[trace], limit) for trace, limit in members])
+            bandwidths.append(Bandwidth(target, criterion, band))
+            for edge in band.doubtful_edges if band else ():
+                extra = [(trace, edge.position) for trace, _ in members]
+                cost = len({trace.home for trace, _ in members})
+                if cost <= spare_solves and extra[0] not in requests:
+                    spare_solves -= cost
+                    requests += extra
+        if not requests:
+            break
+    return tuple(bandwidths)
+
+
+def _limits(demand: Demand) -> dict[Criterion, float]:
+    if demand.is_phase:
+        return {"accept": demand.allowed}
+    return {"accept": demand.allowed, "power": demand.allowed, "loose": max(demand.allowed, LOOSE_POWER)}
+
+
+def _band(trace: Trace, samples: dict[float, float], limit: float) -> Band | None:
+    centre = getattr(trace.home, trace.axis)
+    if not abs(samples[centre]) <= limit:
+        return None
+    # A grid point that only rounding sets apart from the centre would wreck the interpolation.
+    nearest = 1e-9 * (max(samples) - min(samples))
+    positions = np.array(sorted(x for x in samples if x == centre or abs(x - centre) > nearest))
+    values = np.array([samples[x] for x in positions])
+    start = int(np.searchsorted(positions, centre))
+    wraps = trace.demand.is_phase
+    low = _edge(positions[::-1], values[::-1], len(positions) - 1 - start, limit, wraps)
+    return Band(centre, low, _edge(positions, values, start, limit, wraps))
+
+
+def _edge(positions: RealArray, values: RealArray, start: int, limit: float, wraps: bool) -> Edge:
+    """The first crossing of ±limit after the sample `start`."""
+    failing = np.flatnonzero(~(np.abs(values[start:]) <= limit))
+    if not failing.size:
+        return Edge(float(positions[-1]), beyond=True)
+    outer = start + int(failing[0])
+    inside, step = positions[outer - 1], positions[outer] - positions[outer - 1]
+    near = [i for i in (outer - 1, outer, outer - 2, outer + 1) if 0 <= i < len(values)]
+    if len(near) < 3 or not np.isfinite(values[near]).all():
+        return Edge(float(inside + step / 2), float(abs(step) / 2))
+
+    x, y = (positions[near] - inside) / step, values[near]
+    if wraps:
+        order = np.argsort(x)
+        y[order] = np.unwrap(y[order], period=360)
+        y -= y[0] - values[outer - 1]
+    subsets = ([0, 1, 2, 3], [0, 1, 2], [0, 1, 3]) if len(near) == 4 else ([0, 1, 2], [0, 1])
+    best, *others = (_crossing(x[subset], y[subset], limit) for subset in subsets)
+    return Edge(float(inside + best * step), float(abs(step) * max(abs(best - other) for other in others)))
+
+
+def _crossing(x: RealArray, y: RealArray, limit: float) -> float:
+    """Where in 0 < x < 1 the polynomial through the points first leaves ±limit."""
+    fine = np.linspace(0, 1, 201)
+    size = np.abs(np.polyval(np.linalg.solve(np.vander(x), y), fine))
+    size[0], size[-1] = abs(y[0]), abs(y[1])
+    after = 1 + int(np.argmax(size[1:] > limit))
+    crossing = np.interp(limit, size[after - 1 : after + 1], fine[after - 1 : after + 1])
+    return float(np.clip(crossing, 1e-6, 1 - 1e-6))

@@ -1,0 +1,91 @@
+"""The far field of a finite sample, by physical optics: every cell carries the infinite array's currents.
+
+Their spectrum, radiated through the stack, and the bare stack's own reflection or transmission over the same
+area make the field E(k_z) on a face. In the plane of the modulation the bistatic radar cross-section is then
+σ = 4π |E(k0 sin θ) c|² / (λ |E_incident|)², with c = cos θ in TE and 1 in TM.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.spec import Side
+from scattering.constants import SPEED_OF_LIGHT, ComplexArray, IntArray, RealArray
+from scattering.fields import LitStack
+from scattering.stack import plane_impedances, vacuum_wavenumber
+
+MOST_COLUMNS = 20_000
+_POINTS_PER_LOBE = 8
+_FEWEST_POINTS, _MOST_POINTS = 720, 3600
+_ORDERS_BEYOND_VISIBLE = 60  # the rest add to the far field only through the sample's two edges
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Whole cells, in columns one period wide."""
+
+    period: float
+    heights: RealArray  # of each column, along y
+
+    @property
+    def length(self) -> float:
+        return self.period * len(self.heights)
+
+    @property
+    def area(self) -> float:
+        return self.period * float(self.heights.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    angles: RealArray  # degrees: the direction of travel, sin θ = k_z/k0
+    cross_sections: dict[Side, RealArray]  # m²
+    beamwidth: float  # degrees between the half-power points of a uniform beam along the normal
+
+    @property
+    def decibels(self) -> dict[Side, RealArray]:
+        """dBsm, with nulls cut off at −200."""
+        return {side: 10 * np.log10(np.maximum(area, 1e-20)) for side, area in self.cross_sections.items()}
+
+
+def finite_pattern(lit: LitStack, sample: Sample) -> Pattern:
+    frequency, polarization = lit.illumination.frequency, lit.illumination.polarization
+    k0, wavelength = vacuum_wavenumber(frequency), SPEED_OF_LIGHT / frequency
+    count = int(
+        np.clip(_POINTS_PER_LOBE * math.pi * sample.length / wavelength, _FEWEST_POINTS, _MOST_POINTS)
+    )
+    # The beams' own directions are added, so that no peak falls between two points.
+    beams = np.degrees(np.arcsin(lit.wavenumbers[np.abs(lit.wavenumbers) < k0] / k0))
+    angles = np.union1d(np.linspace(-90, 90, count + 1)[1:-1].round(6), beams.round(6))
+    observed = k0 * np.sin(np.radians(angles))
+
+    kept = np.abs(lit.wavenumbers) < k0 + _ORDERS_BEYOND_VISIBLE * 2 * math.pi / lit.period
+    mismatch = (observed - lit.incident_wavenumber) * lit.period / (2 * math.pi)
+    currents = lit.currents[:, kept] @ _cell_spectrum(
+        mismatch, lit.solution.orders[kept] - lit.incoming.order
+    )
+    uniform = _cell_spectrum(mismatch, np.zeros(1, dtype=np.int64))[0]
+    array_factor = np.polyval(sample.heights[::-1], np.exp(2j * np.pi * mismatch)) * lit.period
+
+    faces = (0, len(lit.stack.slabs))
+    planes = (*(faces if lit.incoming.face == "top" else faces[::-1]), *lit.stack.sheet_planes)
+    radiating = plane_impedances(lit.stack, frequency, polarization, observed, planes)[:2, 2:]
+    bare = plane_impedances(
+        lit.stack, frequency, polarization, np.array([lit.incident_wavenumber]), planes[:2]
+    )
+    background = 2 * lit.incident_admittance * bare[:, 0] - np.array([[1], [0]])
+    fields = array_factor * (background * uniform - np.einsum("fsk,sk->fk", radiating, currents))
+
+    # In TM the incident field is its tangential part over cos θ_i.
+    projection = np.cos(np.radians(angles)) if polarization == "TE" else lit.incident_cosine
+    sections = 4 * math.pi * np.abs(fields * projection / wavelength) ** 2
+    sides: tuple[Side, ...] = ("reflected",) if lit.stack.grounded else ("reflected", "transmitted")
+    beamwidth = 2 * math.degrees(math.asin(min(1.0, 0.443 * wavelength / sample.length)))
+    return Pattern(angles, dict(zip(sides, sections, strict=False)), beamwidth)
+
+
+def _cell_spectrum(mismatch: RealArray, orders: IntArray) -> ComplexArray:
+    """The mean over one period of exp(j (k − k_n) z), for k − k_0 = mismatch · β; shape (order, k)."""
+    turns = mismatch - orders[:, None]
+    return np.outer(1 - 2 * (orders % 2), np.exp(1j * np.pi * mismatch)) * np.sinc(turns)

@@ -1,0 +1,139 @@
+"""Plane waves in, outgoing amplitudes out, with each Floquet family and its reciprocal twin solved once."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from pipeline.context import ParallelMap, serial_map
+from pipeline.spec import Side
+from pipeline.synthesis.families import Families, incoming_channel
+from scattering.constants import ComplexArray, RealArray
+from scattering.stack import Polarization
+from scattering.waves import Channel, Illumination, Model, Scattering
+
+_MOST_CHUNKS = 8  # a model is pickled once a chunk
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Wave(NamedTuple):
+    """An incident plane wave."""
+
+    frequency: float
+    polarization: Polarization
+    incidence: float  # degrees
+    from_below: bool = False
+
+    @property
+    def illumination(self) -> Illumination:
+        return Illumination.at_angle(self.frequency, self.polarization, self.incidence)
+
+    @property
+    def channel(self) -> Channel:
+        return incoming_channel(self.from_below)
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """What one wave is scattered into. Leading axes of `s` run over samples or parameters."""
+
+    outgoing: tuple[tuple[Side, int], ...]
+    s: ComplexArray  # (..., outgoing)
+    converged: bool = True
+
+    @property
+    def total_power(self) -> RealArray:
+        return np.sum(np.abs(self.s) ** 2, axis=-1)
+
+    def amplitude(self, side: Side, order: int) -> ComplexArray:
+        """Zero for an order that is closed."""
+        if (side, order) not in self.outgoing:
+            return np.zeros(self.s.shape[:-1], dtype=complex)
+        return self.s[..., self.outgoing.index((side, order))]
+
+
+def map_in_chunks(
+    parallel_map: ParallelMap, function: Callable[[Item], Result], items: Sequence[Item]
+) -> list[Result]:
+    """`function` of each item, sent out as a few runs of neighbours, which share their set-up."""
+    size = max(1, math.ceil(len(items) / _MOST_CHUNKS))
+    chunks = [items[start : start + size] for start in range(0, len(items), size)]
+    results = parallel_map(partial(serial_map, function), chunks) if chunks else []
+    return [result for chunk in results for result in chunk]
+
+
+class Solutions:
+    """A model's S-matrices, solved when first asked for, or many at once by `fetch`."""
+
+    def __init__(
+        self,
+        solve: Callable[[Illumination], Scattering],
+        period: float,
+        parallel_map: ParallelMap = serial_map,
+    ) -> None:
+        self._solve, self._parallel_map = partial(_without_currents, solve), parallel_map
+        self._families = Families(period)
+        self._solved: dict[int, Scattering] = {}
+        self._columns: dict[Wave, Column] = {}
+
+    @classmethod
+    def of(cls, model: Model, parallel_map: ParallelMap = serial_map) -> "Solutions":
+        return cls(model.solve, model.period, parallel_map)
+
+    def count_families(self, waves: Iterable[Wave]) -> int:
+        """How many solves these waves take."""
+        families = Families(self._families.period)
+        return len({families.place(wave.illumination).family for wave in waves})
+
+    def fetch(self, illuminations: Iterable[Illumination]) -> None:
+        families = dict.fromkeys(self._families.place(illumination).family for illumination in illuminations)
+        missing = [family for family in families if family not in self._solved]
+        unsolved = [self._families.illuminations[family] for family in missing]
+        self._solved.update(
+            zip(missing, map_in_chunks(self._parallel_map, self._solve, unsolved), strict=True)
+        )
+
+    def scattering(self, illumination: Illumination) -> Scattering:
+        """The solution, without its currents, with orders counted from this illumination."""
+        family, sign, shift = self._families.place(illumination)
+        if family not in self._solved:
+            self._solved[family] = self._solve(self._families.illuminations[family])
+        solution = self._solved[family]
+        channels = tuple(Channel(face, sign * (order - shift)) for face, order in solution.channels)
+        if sign > 0:
+            return replace(solution, channels=channels)
+        # Reciprocity: S(k → k') = S(−k' → −k).
+        derivatives = None if solution.derivatives is None else solution.derivatives.swapaxes(1, 2)
+        return replace(solution, channels=channels, matrix=solution.matrix.T, derivatives=derivatives)
+
+    def column(self, wave: Wave) -> Column:
+        if wave not in self._columns:
+            solution = self.scattering(wave.illumination)
+            self._columns[wave] = _column(solution, solution.matrix, wave)
+        return self._columns[wave]
+
+    def derivative_column(self, wave: Wave) -> Column:
+        solution = self.scattering(wave.illumination)
+        assert solution.derivatives is not None
+        return _column(solution, solution.derivatives, wave)
+
+
+def _column(solution: Scattering, matrix: ComplexArray, wave: Wave) -> Column:
+    lit = wave.channel
+    rows = sorted((face != lit.face, order, row) for row, (face, order) in enumerate(solution.channels))
+    outgoing: tuple[tuple[Side, int], ...] = tuple(
+        ("transmitted" if through else "reflected", order) for through, order, _ in rows
+    )
+    s = matrix[..., [row for *_, row in rows], solution.channels.index(lit)]
+    return Column(outgoing, s, bool(solution.converged and np.isfinite(s).all()))
+
+
+def _without_currents(solve: Callable[[Illumination], Scattering], illumination: Illumination) -> Scattering:
+    """Currents are most of a solution's bytes, and no sweep needs them."""
+    solution = solve(illumination)
+    return replace(solution, orders=solution.orders[:0].copy(), currents=solution.currents[:, :0].copy())
