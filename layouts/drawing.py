@@ -44,6 +44,7 @@ class Drawing:
     grid: float  # m
     cells: dict[str, Cell]
     inverted: bool = False  # the sheets' polygons are openings in the metal
+    grounded: bool = False  # a board has an unbroken ground below its sheets
 
     @property
     def top_cells(self) -> list[str]:
@@ -92,7 +93,7 @@ class Drawing:
         return left, bottom, right, top
 
     def mirrored(self, widths: Mapping[str, float]) -> "Drawing":
-        """The mirror image, with no mirrored reference. Each cell's x becomes its width (default 0) less x."""
+        """The mirror image, with no mirrored reference: x becomes the cell's width (default 0) less x."""
 
         def mirror(array: Array, width: float) -> Array:
             far_side = array.origin[0] + (array.counts[0] - 1) * array.pitch[0] + widths.get(array.cell, 0)

@@ -1,7 +1,7 @@
 """Writes a mask's files, reads each back, and checks and measures what was read."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from layouts.cell import Process, UnitCell
@@ -34,14 +34,16 @@ class WrittenMask:
         return self.drawing.top.arrays
 
 
-def write_mask(folder: Path, cell: UnitCell, process: Process, options: MaskOptions) -> WrittenMask:
+def write_mask(
+    folder: Path, cell: UnitCell, process: Process, options: MaskOptions, grounded: bool = False
+) -> WrittenMask:
     """Write GDSII, the other formats asked for and the bare cell. `process` holds the shop's own limits.
 
     A broken rule or a file that reads back wrong is a failed check, not an exception.
     """
     check_options(options, cell.period, cell.subcell.height, process, len(cell.atoms))
     limits = design_process(process, options.bias)
-    drawing = draw_mask(cell, limits, options)
+    drawing = replace(draw_mask(cell, limits, options), grounded=grounded)
     paths: dict[MaskFormat, list[Path]] = {}
     gds = FORMATS["gds"]
     paths["gds"] = gds.write(drawing, folder / f"{MASK_STEM}{gds.suffix}")

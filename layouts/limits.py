@@ -9,6 +9,7 @@ from layouts.options import MaskOptions
 from metasurface_io.units import format_length
 
 MAX_ARRAYS = 8192  # references that some mask writers take
+MAX_GERBER_ARRAYS = 1024  # each one spells out the unit cell again
 MAX_SHEETS = LAST_LAYER - LABEL_LAYER - 1
 
 
@@ -31,7 +32,7 @@ def check_options(
     if sheets > MAX_SHEETS:
         raise OptionError("stack", f"a mask holds at most {MAX_SHEETS} sheets, not {sheets}")
     if "gerber" in options.formats and not is_whole_nanometres(grid):
-        cause = f'Gerber holds whole nanometres, and the grid is {format_length(grid)}; drop "gerber" or change process.grid'
+        cause = f'Gerber cannot hold a grid of {format_length(grid)}; drop "gerber", or use whole nanometres'
         raise OptionError("mask.formats", cause)
     pitch = nearest_steps(period, grid), nearest_steps(height, grid)
     if min(pitch) < 1:
@@ -46,7 +47,7 @@ def check_options(
         marks.reach(options.label, sheets, process) * grid if has_marks else 0
     )
     if max(size) * grid > largest:
-        cause = f"{given} overflows the 32-bit coordinates of GDSII; keep each side under {format_length(largest)}"
+        cause = f"{given} overflows GDSII's 32-bit coordinates; keep each side under {format_length(largest)}"
         raise OptionError("mask.size", cause)
 
     columns, rows = size[0] // pitch[0], size[1] // pitch[1]
@@ -58,6 +59,9 @@ def check_options(
     arrays = aperture.fill(size, pitch, is_round)
     if len(arrays) > MAX_ARRAYS:
         raise OptionError("mask.size", too_many)
+    if "gerber" in options.formats and len(arrays) > MAX_GERBER_ARRAYS:
+        cause = f"Gerber would need over {MAX_GERBER_ARRAYS} blocks for {given}; drop it, or shrink the mask"
+        raise OptionError("mask.formats", cause)
     if not arrays:
         shape = "a round aperture of " if is_round else ""
         raise OptionError(

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 
 from layouts import aperture
-from layouts.cell import Process
+from layouts.cell import Process, UnitCell
 from layouts.drawing import LABEL_LAYER, TOP_CELL
 from layouts.export import WrittenMask
 from layouts.formats import FORMATS, gerber
@@ -82,7 +82,7 @@ def _size_rows(mask: WrittenMask, process: Process, options: MaskOptions) -> Row
         return f"{format_length(width)} × {format_length(height)}"
 
     def rectangle(left: float, bottom: float, right: float, top: float) -> str:
-        return f"{size(right - left, top - bottom)}, lower left corner at ({format_length(left)}, {format_length(bottom)})"
+        return f"{size(right - left, top - bottom)} from ({format_length(left)}, {format_length(bottom)})"
 
     grid, cell = process.grid, mask.drawn
     width, height = aperture.extent(mask.arrays)
@@ -115,7 +115,16 @@ def _writing_rows(mask: WrittenMask, process: Process, options: MaskOptions, tab
         ("Reading sense", sense),
         ("", "the finished sample, seen from the lit side, must be right reading"),
         *_bias_rows(process.snap(options.bias), tables),
+        *_rim_rows(mask.drawn, options),
     ]
+
+
+def _rim_rows(cell: UnitCell, options: MaskOptions) -> Rows:
+    """What a shop's own rule check will flag where the array ends."""
+    meanders = any(atom.kind == "meander" for sheet in cell.atoms for atom in sheet)
+    if options.inverted or (meanders and cell.subcell.isolation == 0):
+        return [("Rim", "the array's edge cuts through slots; thin or sharp remnants there need no repair")]
+    return []
 
 
 def _bias_rows(bias: float, tables: Sequence[Table]) -> Rows:

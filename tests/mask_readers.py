@@ -76,7 +76,7 @@ def random_design(seed):
             + limits.min_gap
             + 2 * limits.min_width
             + 6 * grid
-            + wavelength * rng.choice([0, rng.random()])
+            + wavelength * rng.choice([0.002, 0.002 + rng.random()])
         )
     along = wavelength * rng.uniform(2, 15)
     width, height = (across, along) if axis == "y" else (along, across)

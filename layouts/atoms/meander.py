@@ -26,7 +26,8 @@ def periods(subcell: Subcell, process: Process) -> int:
     if subcell.isolation == 0:
         # A height rounded to the grid may fall a little short of its whole number of periods.
         return math.floor((subcell.across_field + grid / 2) / subcell.meander_period + 1e-9)
-    lead_in = process.min_gap / 2 + process.min_width + 2 * grid
+    slack = 2 * grid + 1e-3 * subcell.meander_period  # for snapping, and for the sag of a flank's chords
+    lead_in = process.min_gap / 2 + process.min_width + slack
     free = steps_below(room.breadth(subcell), grid) * grid - 2 * lead_in
     return max(0, math.floor(free / subcell.meander_period + 1e-9))
 

@@ -15,7 +15,8 @@ import numpy as np
 from layouts.cell import Process
 from layouts.grid import Points
 
-_FLANK_SEGMENTS = 12
+_MOST_SEGMENTS = 40  # of one flank; a whole period then fits one polygon of a file
+_FILE_UNIT = 1e-9  # m
 _DOME = np.array([0.0, 0.5])  # where half a dome has vertices, in its half-widths; its corner follows
 _ROUNDING = 0.7072  # the farthest that snapping moves a vertex, in steps
 _DOME_NOISE = 16  # snapping tilts the short edges of a dome and a flank by up to this × grid / rule
@@ -78,7 +79,13 @@ def half_period(amplitude: float, period: float, process: Process, bias: float) 
     start, notch, notch_slope = corner(process.min_gap / 2 + process.grid / 2, +1)
     before_end, tip, tip_slope = corner(finger + process.grid / 2, -1)
 
-    u, v = _flank(etched, start, period / 2 - before_end)
+    tip_slope = min(tip_slope, notch_slope * min(1, tip / notch))  # or it closes in on the notch
+
+    # A chord's sag goes as period / segments², so this holds it near 0.2 % of the gap.
+    segments = min(_MOST_SEGMENTS, math.ceil(4.6 * math.sqrt(period / process.min_gap)))
+    # KLayout checks a run of edges as one chord if each is within half a nanometre of the last one's line.
+    segments = min(segments, math.ceil(0.4 * math.sqrt(amplitude / _FILE_UNIT)))
+    u, v = _flank(etched, start, period / 2 - before_end, segments)
     dome = (1 - _DOME**2) / 2
     return (
         np.concatenate([notch * _DOME, u, period / 2 - tip * _DOME[::-1]]),
@@ -86,14 +93,14 @@ def half_period(amplitude: float, period: float, process: Process, bias: float) 
     )
 
 
-def _flank(curve: _Parallel, start: float, end: float) -> tuple[Points, Points]:
+def _flank(curve: _Parallel, start: float, end: float, segments: int) -> tuple[Points, Points]:
     """Chords of about equal sag, lifted so that none cuts into the slot."""
     fine = np.linspace(start, end, 129)
     phase = curve.wavenumber * fine
     speed = np.hypot(1, curve.amplitude * curve.wavenumber * np.sin(phase))
     density = np.sqrt((np.abs(np.cos(phase)) + 0.05) / speed)  # √curvature × arc length, never 0
     total = np.concatenate([[0], np.cumsum(density[1:] + density[:-1])])
-    t = np.interp(np.linspace(0, total[-1], _FLANK_SEGMENTS + 1), total, fine)
+    t = np.interp(np.linspace(0, total[-1], segments + 1), total, fine)
     u, v = curve.at(t)
 
     inside_u, inside_v = curve.at(t[:-1, None] + np.diff(t)[:, None] * np.linspace(0, 1, 9))

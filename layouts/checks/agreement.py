@@ -62,7 +62,7 @@ def _same_places(found: list[_Lattice], wanted: list[_Lattice]) -> bool:
 
 
 def _expanded(lattices: list[_Lattice]) -> list[list[float]]:
-    points = []
+    points: list[list[float]] = []
     for x, y, columns, rows, period, height in lattices:
         single = columns * rows == 1
         points += (

@@ -1,4 +1,4 @@
-"""Gerber X2 regions in millimetres, to 1 nm: a file for each layer, and the board's outline."""
+"""Gerber X2 regions in millimetres, to 1 nm: a file for each layer, the ground and the board's outline."""
 
 import re
 from pathlib import Path
@@ -13,6 +13,7 @@ from metasurface_io.files import write_atomically
 # Not every viewer knows step and repeat, so a layer is written out in full up to about 2.5 MB.
 MAX_FLAT_VERTICES = 100_000
 BOARD_MARGIN = 2e-3  # m, from the outermost feature to the outline
+_GROUND_MARGIN = 1.5e-3  # m, to the ground's edge, which keeps clear of the router
 
 _MILLIMETRE = 1e-3
 _FORMAT = "%FSLAX46Y46*%\n%MOMM*%\n%LPD*%\n%ADD10C,0.100000*%\nD10*\nG01*\n"
@@ -21,40 +22,46 @@ _REGION = re.compile(r"G36\*(.*?)G37\*", re.DOTALL)
 _POINT = re.compile(r"X(-?\d+)Y(-?\d+)D0[12]\*")
 
 
-def layer_path(path: Path, layer: int) -> Path:
-    if layer == LABEL_LAYER:
-        return path.with_stem(f"{path.stem}_label")
-    role = f"sheet{layer}" if layer < LABEL_LAYER else f"marks{layer - LABEL_LAYER}"
-    return path.with_stem(f"{path.stem}_{role}")
-
-
-def board_outline(drawing: Drawing) -> tuple[float, float, float, float]:
+def board_outline(drawing: Drawing, margin: float = BOARD_MARGIN) -> tuple[float, float, float, float]:
     """Left, bottom, right and top, in metres."""
     left, bottom, right, top = (steps * drawing.grid for steps in drawing.bounds())
-    return left - BOARD_MARGIN, bottom - BOARD_MARGIN, right + BOARD_MARGIN, top + BOARD_MARGIN
+    return left - margin, bottom - margin, right + margin, top + margin
 
 
 def write(drawing: Drawing, path: Path) -> list[Path]:
-    paths = []
+    """The layers' files, then the ground's if there is one, and last the outline's."""
+    coppers = max((layer for layer in drawing.layers if layer < LABEL_LAYER), default=0) + drawing.grounded
+    files = {}
     for layer in drawing.layers:
         if layer < LABEL_LAYER:
-            function = f"Copper,L{layer},{'Top' if layer == 1 else 'Inr'}"
+            role, attributes = f"sheet{layer}", _copper(layer, coppers, drawing.inverted)
+        elif layer == LABEL_LAYER:
+            role, attributes = "label", _attributes("Legend,Top")
         else:
-            function = (
-                "Legend,Top"
-                if layer == LABEL_LAYER
-                else f"Other,Alignment marks of sheet {layer - LABEL_LAYER}"
-            )
-        polarity = "Negative" if drawing.inverted and layer < LABEL_LAYER else "Positive"
-        attributes = f"%TF.FileFunction,{function}*%\n%TF.FilePolarity,{polarity}*%\n"
-        paths.append(layer_path(path, layer))
-        write_atomically(paths[-1], f"{attributes}{_FORMAT}{_layer_text(drawing, layer)}M02*\n")
+            role, attributes = f"marks{layer - LABEL_LAYER}", _attributes("Other,Alignment marks")
+        files[role] = attributes, _layer_text(drawing, layer)
+    if drawing.grounded:  # a board shop strips any side that has no file
+        files["ground"] = _copper(coppers, coppers), _region(_surround(drawing, _GROUND_MARGIN))
+    files["outline"] = _attributes("Profile,NP"), _contour(_surround(drawing, BOARD_MARGIN))
 
-    left, bottom, right, top = board_outline(drawing)
-    corners = np.array([(left, bottom), (right, bottom), (right, top), (left, top)]) / NANOMETRE
-    paths.append(path.with_stem(f"{path.stem}_outline"))
-    write_atomically(paths[-1], f"%TF.FileFunction,Profile,NP*%\n{_FORMAT}{_contour(corners)}M02*\n")
+    paths = [path.with_stem(f"{path.stem}_{role}") for role in files]
+    for target, (attributes, body) in zip(paths, files.values(), strict=True):
+        write_atomically(target, f"{attributes}{_FORMAT}{body}M02*\n")
     return paths
+
+
+def _attributes(function: str, negative: bool = False) -> str:
+    return f"%TF.FileFunction,{function}*%\n%TF.FilePolarity,{'Negative' if negative else 'Positive'}*%\n"
+
+
+def _copper(number: int, count: int, negative: bool = False) -> str:
+    side = "Top" if number == 1 else "Bot" if number == count else "Inr"
+    return _attributes(f"Copper,L{number},{side}", negative)
+
+
+def _surround(drawing: Drawing, margin: float) -> Points:
+    left, bottom, right, top = board_outline(drawing, margin)
+    return np.array([(left, bottom), (right, bottom), (right, top), (left, top)]) / NANOMETRE
 
 
 def _layer_text(drawing: Drawing, layer: int) -> str:
@@ -68,10 +75,14 @@ def _layer_text(drawing: Drawing, layer: int) -> str:
             period, height = (steps * drawing.grid / _MILLIMETRE for steps in array.pitch)
             lines.append(f"%SRX{array.counts[0]}Y{array.counts[1]}I{period:.6f}J{height:.6f}*%\n")
         for offset in [array.origin] if repeated else array.offsets():
-            lines += [f"G36*\n{_contour((ring + offset) * scale)}G37*\n" for ring in rings]
+            lines += [_region((ring + offset) * scale) for ring in rings]
         if repeated:
             lines.append("%SR*%\n")
     return "".join(lines)
+
+
+def _region(nanometres: Points) -> str:
+    return f"G36*\n{_contour(nanometres)}G37*\n"
 
 
 def _contour(nanometres: Points) -> str:
@@ -80,39 +91,37 @@ def _contour(nanometres: Points) -> str:
 
 
 def read(paths: list[Path], grid: float) -> Drawing:
-    """Reads the part of the format that `write` uses. The outline is checked to enclose the rest."""
-    *layer_paths, outline_path = paths
-    cells, top = {}, Cell()
-    for path in layer_paths:
-        layer = _layer_number(path)
-        pieces = _BLOCK.split(_body(path))
+    """Reads the part of the format that `write` uses. The outline and the ground must enclose the rest."""
+    cells: dict[str, Cell] = {}
+    top, surrounds = Cell(), {}
+    for path in paths:
+        role = path.stem.rpartition("_")[2]
+        if role in ("ground", "outline"):
+            surrounds[role] = _ring(_body(path), grid)
+            continue
+        layer = _layer_number(role)
+        pieces = _BLOCK.split(_body(path))  # text, then four fields and the text of each block
         headers = [(None,) * 4, *zip(*(pieces[index::5] for index in range(1, 5)), strict=True)]
         for (columns, rows, *pitch), body in zip(headers, pieces[::5], strict=True):
             rings = [_ring(region, grid) for region in _REGION.findall(body)]
             if columns is None or rows is None:
                 top.layers.setdefault(layer, []).extend(rings)
             else:
-                name = f"BLOCK_{len(cells)}"
+                name, counts = f"BLOCK_{len(cells)}", (int(columns), int(rows))
                 cells[name] = Cell({layer: rings})
-                top.arrays.append(
-                    Array(name, (0, 0), (int(columns), int(rows)), to_pair(pitch, _MILLIMETRE, grid))
-                )
+                top.arrays.append(Array(name, (0, 0), counts, to_pair(pitch, _MILLIMETRE, grid)))
     drawing = Drawing(grid, {**cells, TOP_CELL: top})
-    outline, bounds = _ring(_body(outline_path), grid), drawing.bounds()
-    if (outline.min(axis=0) >= bounds[:2]).any() or (outline.max(axis=0) <= bounds[2:]).any():
-        raise ValueError("the board outline cuts through the pattern")
+    bounds = drawing.bounds()
+    for role, ring in surrounds.items():
+        if (ring.min(axis=0) >= bounds[:2]).any() or (ring.max(axis=0) <= bounds[2:]).any():
+            raise ValueError(f"the {role} does not enclose the pattern")
     return drawing
 
 
-def _layer_number(path: Path) -> int:
-    role = path.stem.rpartition("_")[2]
-    if role == "label":
-        return LABEL_LAYER
-    return (
-        int(role.removeprefix("sheet"))
-        if role.startswith("sheet")
-        else LABEL_LAYER + int(role.removeprefix("marks"))
-    )
+def _layer_number(role: str) -> int:
+    if role.startswith("sheet"):
+        return int(role.removeprefix("sheet"))
+    return LABEL_LAYER + (0 if role == "label" else int(role.removeprefix("marks")))
 
 
 def _body(path: Path) -> str:

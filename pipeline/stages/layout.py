@@ -37,9 +37,8 @@ def layout(spec: Spec, design: Design, context: Context) -> Design:
 
     context.progress("drawing and checking the mask")
     process, options = _process(spec), _options(spec)
-    mask = write_mask(
-        context.folder, UnitCell(design.period, design.cells.subcell, design.atoms), process, options
-    )
+    cell = UnitCell(design.period, design.cells.subcell, design.atoms)
+    mask = write_mask(context.folder, cell, process, options, design.chosen.stack.grounded)
     # Only a table from a file can hold a calibrated bias.
     tables = cells.tables(spec, design) if spec.cells.tables else ()
     write_atomically(
