@@ -37,7 +37,8 @@ class Find:
 
 def merit(error: float, sensitivity: float) -> float:
     """Among designs that meet the targets, lower is better: sensitivity, marked up as the error nears accept."""
-    return (1 + sensitivity) * (1 + 6 * max(error - GOAL, 0))
+    beyond = max(error - 2 * GOAL, 0)
+    return (1 + sensitivity) * (1 + 20 * min(beyond, 0.1) + 10 * beyond)
 
 
 def best_distinct(finds: Iterable[Find], count: int) -> list[Find]:

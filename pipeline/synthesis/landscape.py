@@ -46,8 +46,8 @@ class Landscape:
         width = sheets * (self._given.shape[-1] // 2 + 1)
         unknowns = len(illuminations) * sheets * count
         waves = self.batch.incoming.count + 2 * self.batch.outgoing.count
-        per_unknown = 0.15 + 0.02 * width + 0.002 * width**2 + waves * (0.04 + 0.006 * width)
-        per_element = sheets * count * (0.03 + 0.005 * self.reach)
+        per_unknown = 0.1 + 0.015 * width + 0.001 * width**2 + waves * (0.03 + 0.003 * width)
+        per_element = sheets * count * (0.02 + 0.004 * self.reach)
         lines = 0.15 * unknowns * len(spec.slabs) * (1 + len(space.ranged)) * bool(space.varied)
         self.cost = 1e-6 * (
             unknowns * per_unknown + len(objective.entries) * per_element + lines
@@ -65,6 +65,11 @@ class Landscape:
     def amplitudes(self, points: RealArray) -> ComplexArray:
         return np.concatenate(self.in_parts(lambda part: self.solve(part).amplitudes, points))
 
+    def costs(self, points: RealArray) -> RealArray:
+        amplitudes = self.amplitudes(points)
+        residuals, _ = self.objective.evaluate(amplitudes, np.zeros((*amplitudes.shape, 0), dtype=complex))
+        return np.nan_to_num((residuals**2).sum(axis=-1), nan=np.inf)
+
     def errors(self, points: RealArray) -> RealArray:
         """The worst weighted error of each point, in units of accept."""
         return np.nan_to_num(
@@ -77,7 +82,7 @@ class Landscape:
         ]
 
     def solve(self, points: RealArray) -> BatchSolution:
-        self.effort.spent += 4e-4 + self.cost * len(points)
+        self.effort.spent += 6e-4 + self.cost * len(points)
         if self._dispersive:
             samples = self._samples(points)[:, None]
             scaled = samples.real + 1j * samples.imag * dispersion(samples.imag, self._ratios[:, None, None])

@@ -32,6 +32,9 @@ class Walls(NamedTuple):
     def depths(self, points: RealArray) -> RealArray:
         return points @ self.normals.T - self.offsets
 
+    def weighted(self, factor: float) -> "Walls":
+        return Walls(factor * self.normals, factor * self.offsets)
+
     def costs(self, points: RealArray) -> RealArray:
         return (np.minimum(self.depths(points), 0) ** 2).sum(axis=1)
 

@@ -71,14 +71,24 @@ class Problem:
         return bool(totals) and min(totals) >= 1 - self.spec.accept.power and not self.needs_loss
 
     @cached_property
+    def widest_coupling(self) -> int:
+        """The most orders that lie between two open channels: the harmonic that couples them directly."""
+        counts = [
+            len({entry.outgoing.order - entry.incoming.order for entry in one[0].column})
+            for one in self._columns
+        ]
+        return max(max(counts) - 1, 1)
+
+    @cached_property
     def harmonics_ladder(self) -> list[int]:
         """The counts of harmonics to try in turn, where the config leaves them open."""
-        orders = [abs(target.order or 0) for target in self.spec.targets]
-        widest = max(len({entry.outgoing.order for entry in demands[0].column}) for demands in self._columns)
-        first = max(3, max(orders) + 1, widest - 1)
-        last = min(max(12, 3 * first), _MAX_HARMONICS)
+        # A lone lossless sheet has the fewest unknowns to a harmonic. A mask begins smooth in any case.
+        lone = len(self.spec.sheets) == 1 and not self.needs_loss and self.limits is None
+        first = self.widest_coupling + (5 if lone else 1 if self.needs_loss else 2)
+        last = min(max(12, 4 * self.widest_coupling), _MAX_HARMONICS)
         if self.steps is not None:
-            last = min(last, max(self.steps // 3, min(max(*orders, 1), (self.steps - 1) // 2)))
+            highest_order = max(abs(target.order or 1) for target in self.spec.targets)
+            last = min(last, max(self.steps // 3, min(highest_order, self.steps // 2)))
         ladder = [min(first, last)]
         while ladder[-1] < last:
             ladder.append(min(math.ceil(1.4 * ladder[-1]), last))
@@ -117,7 +127,11 @@ class Problem:
             least = _LEAST_TM_INDUCTIVE if share and sign < 0 and not lossy else _LEAST_SUSCEPTANCE
             bounds.append(Bound(sign * 1j, least, 0.0 if lossy else share))
         typical = self._typical[sheet]
-        inside, ceiling = typical * complex(0.5 * lossy, sign), headroom * typical
+        # Only in TE does a large admittance lengthen the truncation.
+        ceiling = (
+            headroom * typical * (4 if all(one.polarization == "TM" for one in self.spec.targets) else 1)
+        )
+        inside = typical * complex(0.5 * lossy, sign)
         if region is not None:
             bounds += [Bound(normal, offset * VACUUM_IMPEDANCE) for normal, offset in region.half_planes()]
             corners = _corners(bounds + ([] if lossy else [Bound(1, 0.0), Bound(-1, 0.0)]))

@@ -16,12 +16,12 @@ from pipeline.synthesis.trial import Trial, run_trial
 
 _MAX_CANDIDATES = 8
 # Efforts are nominal seconds of one core.
-_FIRST_EFFORT, _FULL_EFFORT = 0.04, 0.3
+_FIRST_EFFORT, _FULL_EFFORT = 0.05, 0.4
 _EFFORT_IN_PROCESS = 1.5  # about what it costs to start the workers
 _TOTAL_EFFORT = 18.0
 _TRIALS_PER_ROUND = 6
 _MAX_ROUNDS = 12
-_STURDY = 12.0  # a sensitivity that is not worth another round
+_STURDY, _BRITTLE = 15.0, 200.0  # sensitivities that are never, and always, worth another round
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def _trial(problem: Problem, number: int, index: int, finds: list[Find]) -> Tria
     # Loss is a last resort, unless the targets ask for it.
     unmet = number >= 2 and not finds[0].met
     lossy = problem.needs_loss or (unmet and not problem.accounts_for_all_power and (number + index) % 2 == 0)
-    headroom = 4.0 * 1.5 ** min(number // 2, 3)
+    headroom = 6.0 * 1.5 ** min(number // 2, 3)
     tm_signs = (
         random.choice([1, 1, -1], len(problem.spec.sheets)) if number else [1] * len(problem.spec.sheets)
     )
@@ -88,7 +88,9 @@ def _trial(problem: Problem, number: int, index: int, finds: list[Find]) -> Tria
     )
     parents = tuple(find.candidate for find in finds[index // 3 :][:3]) if index % 3 == 0 else ()
     effort = min(_FIRST_EFFORT * 2**number, _FULL_EFFORT)
-    return Trial(problem, rules, seed, effort, keep=4 if problem.limits else 3, parents=parents)
+    return Trial(
+        problem, rules, seed, effort, keep=3 if problem.limits else min(number + 1, 3), parents=parents
+    )
 
 
 def _is_progress(before: Find, after: Find) -> bool:
@@ -99,11 +101,14 @@ def _is_progress(before: Find, after: Find) -> bool:
 
 def _is_settled(problem: Problem, finds: list[Find], number: int, idle: int) -> bool:
     """`idle` counts the trials since the best design last improved."""
-    best = finds[0]
+    best, ladder = finds[0], problem.harmonics_ladder
+    if problem.limits is not None and number == 0:
+        return False  # a second round gives alternatives for retuning to fall back on
     if best.met and best.error <= 3 * GOAL and best.stepped_error <= 1:
-        # A mask gets a second round in any case, for the alternatives that retuning may fall back on.
-        return (best.sensitivity <= _STURDY or idle >= 1) and (problem.limits is None or number >= 1)
-    if number < min(len(problem.harmonics_ladder), 4) - 1:
+        # Robustness comes from spare harmonics, so a search that has had few goes on while it gains.
+        spare = number >= len(ladder) or ladder[number] >= 4 * problem.widest_coupling
+        return best.sensitivity <= (_BRITTLE if spare else _STURDY) or idle >= 1
+    if number < min(len(ladder), 3) - 1:
         return False
     return idle >= (2 if best.met else 2 * _TRIALS_PER_ROUND)
 

@@ -13,6 +13,7 @@ _FREQUENCY_STEP = 1e-3
 _LOCAL_WEIGHT = 0.5
 _FREQUENCY_WEIGHT = 0.3  # a source holds its frequency better than a process holds its sizes
 _NONLOCAL_WEIGHT = 1.0
+_ROUGHNESS_WEIGHT = 1.0  # among designs that are otherwise alike, the small and smooth one
 
 
 def sensitivities(landscape: Landscape, points: RealArray) -> RealArray:
@@ -51,6 +52,7 @@ def _sensitivities(landscape: Landscape, points: RealArray) -> RealArray:
         directions.append(solution.thickness_slopes(np.ones(len(space.thinnest))))
     _, of_residuals = landscape.objective.evaluate(solution.amplitudes, np.stack(directions, axis=-1))
     parts = [of_residuals.reshape(len(points), -1), _flat(local * (_LOCAL_WEIGHT / np.sqrt(size)))]
+    parts.append(_ROUGHNESS_WEIGHT * space.roughness * points)
     if space.steps is not None:
         parts.append(_flat(_nonlocal_fields(solution, space.steps)))
     return np.concatenate(parts, axis=1)

@@ -56,6 +56,12 @@ class Space:
         self.basis = np.zeros((self.size, len(rules), 2 * self.harmonics + 1), dtype=complex)
         for parameter, (sheet, row) in enumerate(series):
             self.basis[parameter, sheet] = row
+        # Each parameter's harmonic number, at least 1, over its sheet's typical admittance.
+        self.roughness = np.zeros(self.size)
+        for parameter, (sheet, row) in enumerate(series):
+            self.roughness[parameter] = (
+                max(self.harmonics - np.flatnonzero(row)[0], 1) / self.free[sheet].typical
+            )
         self.thinnest = np.array([min(_sizes(slab)) for slab in spec.slabs])
         self.thickest = np.array([max(_sizes(slab)) for slab in spec.slabs])
         # A unit step in any parameter should move S by about as much.

@@ -42,7 +42,7 @@ def nearby_starts(space: Space, points: RealArray, count: int, random: np.random
 def _random_series(rules: SheetRules, reach: int, count: int, random: np.random.Generator) -> ComplexArray:
     m = np.abs(np.arange(-reach, reach + 1))
     signs = rules.sign or random.choice([1, 1, 1, -1], count)
-    mean = 1j * signs * rules.typical * random.lognormal(-0.1, 0.5, count)
+    mean = 1j * signs * rules.typical * random.lognormal(0.2, 0.55, count)
     if rules.lossy:
         mean += rules.typical * random.lognormal(-1.2, 0.8, count)
     envelope = ((m > 0) & (m <= rules.harmonics)) / np.maximum(m, 1) ** random.uniform(0, 1.5, (count, 1))

@@ -1,0 +1,105 @@
+"""What screening and refining share in one trial: the unknowns, their landscapes and the effort spent."""
+
+import math
+
+import numpy as np
+
+from pipeline.spec import Target
+from pipeline.synthesis.landscape import Effort, Landscape
+from pipeline.synthesis.least_squares import Residuals, Walls, descend
+from pipeline.synthesis.objective import Objective
+from pipeline.synthesis.problem import Problem
+from pipeline.synthesis.sensitivity import sensitivities
+from pipeline.synthesis.space import SheetRules, Space
+from scattering.constants import SPEED_OF_LIGHT, RealArray
+from scattering.profiles import FourierProfile
+
+_TRUNCATION_ERROR = 1e-4  # in S, while fitting
+_MAX_TRUNCATION = 300
+_MAX_POINT_EFFORT = 0.03
+
+
+class Workbench:
+    def __init__(self, problem: Problem, rules: tuple[SheetRules | None, ...]) -> None:
+        self.problem, self.spec = problem, problem.spec
+        self.space = Space(self.spec, rules, problem.steps)
+        self.effort = Effort()
+        self.effort_limit = math.inf  # every descent ends once this much is spent
+        self.stride = max((one.typical for one in self.space.free.values()), default=2.0) / 2
+        self.first_truncation = self._first_truncation()
+        self._objectives: dict[tuple[bool, tuple[Target, ...]], Objective] = {}
+        self._landscapes: dict[tuple[int, bool, tuple[Target, ...]], Landscape] = {}
+
+    def rough(self, truncation: int) -> Landscape:
+        """Residuals in plain units of S, with few samples in each range."""
+        return self._landscape(truncation, True, ())
+
+    def fine(self, truncation: int, extra: tuple[Target, ...] = ()) -> Landscape:
+        """Residuals in units of accept. `extra` are points of the ranges that the samples missed."""
+        return self._landscape(truncation, False, extra)
+
+    def sensitivity(self, points: RealArray, truncation: int) -> RealArray:
+        return np.linalg.norm(sensitivities(self.rough(truncation), points), axis=1)
+
+    def longer(self, truncation: int) -> int:
+        return truncation + max(truncation // 2, self.space.harmonics)
+
+    def settled_truncation(self, point: RealArray, truncation: int) -> int:
+        """The first truncation from this one on that a longer one agrees with, or the last affordable."""
+        before = self.rough(truncation).amplitudes(point[None])
+        while truncation < _MAX_TRUNCATION:
+            longer = self.rough(self.longer(truncation))
+            after = longer.amplitudes(point[None])
+            if np.abs(after - before).max(initial=0.0) < _TRUNCATION_ERROR or longer.cost > _MAX_POINT_EFFORT:
+                break
+            truncation, before = longer.truncation, after
+        return truncation
+
+    def descend(
+        self,
+        function: Residuals,
+        points: RealArray,
+        walls: Walls,
+        evaluations: int,
+        *,
+        good_cost: float = 0.0,
+        min_gain: float,
+        damping: float,
+        enough: float = math.inf,
+    ) -> tuple[RealArray, RealArray]:
+        """Ends early once `enough` of the points are good."""
+        return descend(
+            function,
+            points,
+            self.space.lower,
+            self.space.upper,
+            walls=walls,
+            max_evaluations=evaluations,
+            max_step=self.stride,
+            good_cost=good_cost,
+            min_gain=min_gain,
+            damping=damping,
+            stop=lambda costs: self.effort.spent > self.effort_limit or (costs <= good_cost).sum() >= enough,
+        )
+
+    def _landscape(self, truncation: int, rough: bool, extra: tuple[Target, ...]) -> Landscape:
+        spec, period = self.spec, self.problem.period
+        if (rough, extra) not in self._objectives:
+            targets, density = spec.targets + extra, 1 if rough else 2
+            objective = Objective(targets, spec.accept, period, spec.grounded, density, rough)
+            self._objectives[rough, extra] = objective
+        if (truncation, rough, extra) not in self._landscapes:
+            landscape = Landscape(self.space, period, self._objectives[rough, extra], truncation, self.effort)
+            self._landscapes[truncation, rough, extra] = landscape
+        return self._landscapes[truncation, rough, extra]
+
+    def _first_truncation(self) -> int:
+        """Past the waves that the slabs and a TE sheet guide, by a few times the profile's harmonics."""
+        highest = max(target.frequency.high for target in self.spec.targets)
+        wavelengths = self.problem.period * highest / SPEED_OF_LIGHT
+        guided = [math.sqrt(slab.permittivity) for slab in self.spec.slabs]
+        guided += [min(rules.ceiling, 4 * rules.typical) / 2 for rules in self.space.free.values()]
+        given = [sheet.profile for sheet in self.spec.sheets if sheet.profile is not None]
+        detail = [one.harmonics if isinstance(one, FourierProfile) else len(one.steps) // 2 for one in given]
+        beyond = (3 if self.problem.has_tm else 1.5) * max([self.space.harmonics, *detail])
+        return math.ceil(wavelengths * max([1.0, *guided]) + beyond) + 2
