@@ -33,6 +33,13 @@ _MOST_RESONANT = 4.0
 @lru_cache(maxsize=32)
 def build_table(setup: TableSetup) -> Table:
     """Rows for each of the setup's kinds that fits its subcell; the table's setup names just those."""
+    cell = setup.subcell
+    if cell.field_axis == "y" and cell.isolation == 0 and "strip" not in setup.kinds:
+        # No mask has an unbroken slot in TE, but at normal incidence it is the TM cell turned by 90°.
+        turned = build_table(
+            replace(setup, subcell=replace(cell, width=cell.height, height=cell.width, field_axis="z"))
+        )
+        return Table(replace(setup, kinds=turned.setup.kinds), turned.rows)
     groups = {kind: _BUILDERS[kind](setup) for kind in setup.kinds if _fits(kind, setup)}
     kinds = tuple(kind for kind, rows in groups.items() if len(rows) > 1)
     return Table(replace(setup, kinds=kinds), tuple(row for kind in kinds for row in groups[kind]))
@@ -44,7 +51,9 @@ def _fits(kind: AtomKind, setup: TableSetup) -> bool:
     return size_range(kind, setup.subcell, setup.process) is not None
 
 
-def _sizes(setup: TableSetup, limits: tuple[float, float] | None, pitch: float, count: int, most: float) -> RealArray:
+def _sizes(
+    setup: TableSetup, limits: tuple[float, float] | None, pitch: float, count: int, most: float
+) -> RealArray:
     """Sizes on the grid within `limits`, spread evenly along the curve of a grating of this pitch."""
     assert limits is not None
     low, high = limits[0], max(limits[0], min(limits[1], most * pitch))
@@ -53,16 +62,20 @@ def _sizes(setup: TableSetup, limits: tuple[float, float] | None, pitch: float, 
 
 
 def _slot_rows(setup: TableSetup, atoms: list[Atom]) -> list[Row]:
-    """In the order given, which is of rising capacitance, for as long as the subcell stays below resonance."""
+    """The atoms come in order of rising capacitance; rows end where the subcell nears resonance."""
     curve, pitch = gap_curve(setup), setup.subcell.along_field
     gaps = np.array([equivalent_gap(setup, atom) for atom in atoms])
     impedances = curve.impedance(gaps)
     static = -np.log(np.sin(0.5 * np.pi * np.append(gaps, 0.25 * pitch) / pitch))
     quasi_static = float(curve.impedance(0.25 * pitch).imag) * static[-1] / static[:-1]
-    usable = (gaps > 1.01 * curve.size_range[0]) & (impedances.imag < np.minimum(quasi_static / _MOST_RESONANT, 0))
+    usable = (gaps > 1.01 * curve.size_range[0]) & (
+        impedances.imag < np.minimum(quasi_static / _MOST_RESONANT, 0)
+    )
     usable[1:] &= np.diff(impedances.imag) > 0
     kept = int(np.logical_and.accumulate(usable).sum())
-    return [Row(atom, complex(1 / impedance)) for atom, impedance in zip(atoms[:kept], impedances, strict=False)]
+    return [
+        Row(atom, complex(1 / impedance)) for atom, impedance in zip(atoms[:kept], impedances, strict=False)
+    ]
 
 
 def _gap_rows(setup: TableSetup) -> list[Row]:

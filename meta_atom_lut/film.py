@@ -29,7 +29,9 @@ class FilmLookup:
         axes = size_place(np.array(gaps) / self.pitches[0]), size_place(np.array(widths) / self.pitches[1])
         logarithm = -np.log(np.array([[values[gap, width] for width in widths] for gap in gaps]))
         degrees = {"kx": min(3, len(gaps) - 1), "ky": min(3, len(widths) - 1)}
-        self._parts = [RectBivariateSpline(*axes, part, **degrees) for part in (logarithm.real, logarithm.imag)]
+        self._parts = [
+            RectBivariateSpline(*axes, part, **degrees) for part in (logarithm.real, logarithm.imag)
+        ]
         drawable = [size_range("patch", cell, self._process), patch.width_range(cell, self._process)]
         sizes = np.clip([[gaps[0], gaps[-1]], [widths[0], widths[-1]]], *np.array(drawable).T[..., None])
         self.lower, self.upper = size_place(sizes.T / self.pitches)
@@ -67,7 +69,9 @@ class FilmLookup:
         covered = shapely.union_all(hulls)
         centre = complex(*shapely.maximum_inscribed_circle(covered).coords[0])
         reach = float(np.abs(values).max())
-        rim = shapely.get_coordinates(shapely.segmentize(covered.boundary, reach / 2000)).view(complex).ravel()
+        rim = (
+            shapely.get_coordinates(shapely.segmentize(covered.boundary, reach / 2000)).view(complex).ravel()
+        )
         region = covered.envelope
         # Cut off the nearest point of the rim by a tangent line, until none is left inside.
         while len(rim):

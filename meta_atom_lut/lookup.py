@@ -9,6 +9,7 @@ from scipy.interpolate import CubicSpline, PchipInterpolator
 from layouts.atoms import size_range
 from layouts.cell import Atom, AtomKind
 from meta_atom_lut.film import film_lookup
+from meta_atom_lut.meanders import trusted_amplitude
 from meta_atom_lut.table import Table, TableSetup
 from meta_atom_lut.uniform_sheet import place_fraction, size_place
 from scattering.constants import RealArray
@@ -34,10 +35,13 @@ class Branch:
         self._inverse = (values, dense) if values[0] < values[-1] else (values[::-1], dense[::-1])
 
         drawable = size_range(kind, table.setup.subcell, table.setup.process) or (math.inf, 0.0)
-        grid = table.setup.process.grid
+        grid, largest = table.setup.process.grid, rows[-1].atom.size
+        if kind == "meander":  # where our model stops holding, only measured rows are used
+            measured = [row.atom.size for row in rows if row.origin == "measured"]
+            largest = min(largest, max([trusted_amplitude(table.setup), *measured]))
         self.sizes = (
             math.ceil(max(rows[0].atom.size, drawable[0]) / grid - 1e-6) * grid if drawable[1] else math.inf,
-            math.floor(min(rows[-1].atom.size, drawable[1]) / grid + 1e-6) * grid,
+            math.floor(min(largest, drawable[1]) / grid + 1e-6) * grid,
         )
 
     def admittance(self, size: float) -> complex:
@@ -90,6 +94,16 @@ def branches(table: Table) -> dict[AtomKind, Branch]:
     return found
 
 
+def usable_susceptances(table: Table) -> dict[str, tuple[float, float]]:
+    """The range of the "capacitive" atoms (gaps, running on into meanders) and of the "inductive" ones."""
+    ranges: dict[str, tuple[float, float]] = {}
+    for kind, branch in branches(table).items():
+        family, (low, high) = "inductive" if kind == "strip" else "capacitive", branch.susceptances()
+        known = ranges.get(family, (low, high))
+        ranges[family] = min(low, known[0]), max(high, known[1])
+    return ranges
+
+
 def admittance(table: Table, atom: Atom) -> complex:
     if atom.kind == "patch":
         return film_lookup(table).admittance(atom)
@@ -105,18 +119,14 @@ def nearest_atom(table: Table, wanted: complex) -> Atom:
     if "patch" in table.setup.kinds:
         return film_lookup(table).atom(wanted)
     atoms = [branch.atom(wanted.imag) for branch in branches(table).values()]
-    best = min(atoms, key=lambda atom: (abs(admittance(table, atom).imag - wanted.imag), atom.size == 0))
+    best = min(atoms, key=lambda atom: abs(admittance(table, atom).imag - wanted.imag))
     return Atom("gap", table.setup.process.min_gap) if best == Atom("meander", 0.0) else best
 
 
-def origin(table: Table, atom: Atom) -> str:
-    """ "extrapolated" if a row that this atom leans on is, else the origin of the nearest row."""
+def is_extrapolated(table: Table, atom: Atom) -> bool:
+    """Does the atom lean on a row that a calibration had no data for?"""
     rows = sorted((row for row in table.rows if row.atom.kind == atom.kind), key=lambda row: row.atom.size)
-    if not rows:
-        return "computed"
     slack = 0.5 * table.setup.process.grid
     below = [row for row in rows if row.atom.size <= atom.size + slack][-1:]
     above = [row for row in rows if row.atom.size >= atom.size - slack][:1]
-    if any(row.origin == "extrapolated" for row in below + above):
-        return "extrapolated"
-    return min(rows, key=lambda row: abs(row.atom.size - atom.size)).origin
+    return any(row.origin == "extrapolated" for row in below + above)

@@ -16,9 +16,9 @@ from meta_atom_lut.cache import cached
 from meta_atom_lut.electrostatics.mesh import Slot
 from meta_atom_lut.electrostatics.solver import converged_capacitance, slot_capacitance
 from meta_atom_lut.table import TableSetup
-from meta_atom_lut.uniform_sheet import lossless
+from meta_atom_lut.uniform_sheet import lossless, permittivities
 from scattering.constants import RealArray
-from scattering.stack import Stack
+from scattering.stack import Stack, vacuum_wavenumber
 
 _TALLEST = 2.0  # amplitude, in meander periods
 _SOLVED_AMPLITUDES = np.array([0.0, 0.08, 0.2, 0.38, 0.65, 1.0])  # of the tallest
@@ -32,6 +32,11 @@ def tallest_amplitude(subcell: Subcell, process: Process) -> float | None:
     if drawable is None or drawable[1] < 0.1 * process.min_gap:
         return None
     return min(drawable[1], process.snap(_TALLEST * subcell.meander_period))
+
+
+def trusted_amplitude(setup: TableSetup) -> float:
+    """Beyond this the fingers' own inductance, which the equivalent gap lacks, passes 0.2 % of C."""
+    return 0.1 / (vacuum_wavenumber(setup.frequency) * math.sqrt(0.5 * sum(permittivities(setup))))
 
 
 def gain_curve(setup: TableSetup, etch_bias: float = 0.0) -> Callable[[ArrayLike], RealArray]:
@@ -52,11 +57,15 @@ def slot_stretch(amplitude: ArrayLike, subcell: Subcell, process: Process) -> Re
 def _nearby(stack: Stack, subcell: Subcell) -> Stack:
     """Thicker slabs than this look alike to the static field, and so share a result."""
     depth = subcell.along_field + subcell.across_field
-    return replace(stack, slabs=tuple(replace(slab, thickness=min(slab.thickness, depth)) for slab in stack.slabs))
+    return replace(
+        stack, slabs=tuple(replace(slab, thickness=min(slab.thickness, depth)) for slab in stack.slabs)
+    )
 
 
 @lru_cache(maxsize=32)
-def _gain_curve(stack: Stack, subcell: Subcell, process: Process, bias: float) -> Callable[[ArrayLike], RealArray]:
+def _gain_curve(
+    stack: Stack, subcell: Subcell, process: Process, bias: float
+) -> Callable[[ArrayLike], RealArray]:
     tallest = tallest_amplitude(subcell, process)
     if tallest is None:
         raise ValueError("no meander fits this subcell")
@@ -64,7 +73,9 @@ def _gain_curve(stack: Stack, subcell: Subcell, process: Process, bias: float) -
 
     def compute() -> RealArray:
         with ThreadPoolExecutor(2) as threads:
-            return np.array(list(threads.map(lambda a: capacitance(stack, a, subcell, process, bias), amplitudes)))
+            return np.array(
+                list(threads.map(lambda a: capacitance(stack, a, subcell, process, bias), amplitudes))
+            )
 
     capacitances = cached(("meander", stack, subcell, process, bias), compute)
     knee = 0.25 * subcell.meander_period  # the gain grows as a² below it and as a above
@@ -72,7 +83,9 @@ def _gain_curve(stack: Stack, subcell: Subcell, process: Process, bias: float) -
     return lambda amplitude: spline(np.hypot(amplitude, knee))
 
 
-def capacitance(stack: Stack, amplitude: float, subcell: Subcell, process: Process, bias: float = 0.0) -> float:
+def capacitance(
+    stack: Stack, amplitude: float, subcell: Subcell, process: Process, bias: float = 0.0
+) -> float:
     """Farads per square of a uniform sheet of this meander, in thin metal."""
     waves, wavelength = meander.periods(subcell, process), meander.drawn_period(subcell, process)
 
@@ -86,7 +99,7 @@ def capacitance(stack: Stack, amplitude: float, subcell: Subcell, process: Proce
     converged = converged_capacitance(stack, endless)
     if subcell.isolation == 0:
         return converged
-    # The whole cell takes a coarse mesh. Each of its waves has the same error as the endless one on that mesh.
+    # The whole cell takes a coarse mesh. Each of its waves has the error of the endless one on that mesh.
     solved = min(waves, _MOST_WAVES)
     across = subcell.across_field - (waves - solved) * wavelength
     whole = slot_capacitance(stack, slot(across, subcell.isolation), _COLUMNS) * across

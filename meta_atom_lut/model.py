@@ -6,7 +6,6 @@ that has the same static capacitance, and the full-wave solver gives that gap's 
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -51,7 +50,9 @@ def equivalent_gap(setup: TableSetup, atom: Atom, etch_bias: float = 0.0) -> flo
         capacitance *= _meander_gain(setup, atom.size, etch_bias)
         slot_length *= float(meanders.slot_stretch(atom.size, cell, process))
     # The slot's walls are parallel plates, filled with what lies above the sheet.
-    walls = VACUUM_PERMITTIVITY * permittivities(setup)[0] * process.metal_thickness * slot_length / slot_width
+    walls = (
+        VACUUM_PERMITTIVITY * permittivities(setup)[0] * process.metal_thickness * slot_length / slot_width
+    )
     capacitance += walls * cell.along_field / cell.across_field
     return float(curve.size(-1 / (angular_frequency * capacitance)))
 
@@ -62,7 +63,3 @@ def _meander_gain(setup: TableSetup, amplitude: float, etch_bias: float) -> floa
         return gain
     etched = float(meanders.gain_curve(setup, _TRIAL_BIAS * setup.process.min_gap)(amplitude))
     return gain + (etched - gain) * math.log1p(etch_bias / setup.process.min_gap) / math.log1p(_TRIAL_BIAS)
-
-
-def with_resistance(setup: TableSetup, sheet_resistance: float) -> TableSetup:
-    return replace(setup, process=replace(setup.process, sheet_resistance=sheet_resistance))

@@ -1,4 +1,4 @@
-"""The admittance of a uniform sheet of identical rectangles, full wave, and its smooth curves against size."""
+"""The admittance of a uniform sheet of identical rectangles, full wave, and its curves against size."""
 
 import math
 from dataclasses import replace
@@ -28,7 +28,9 @@ def sheet_admittance(
     """The uniform sheet, in siemens, that reflects as the rectangles do. A gap of 0 makes strips."""
     cell = setup.subcell
     row = Row((gap,), (breadth,), (0.5 * cell.width,))
-    rows = Rows(setup.stack, cell.width, cell.height, setup.polarization, (row,), setup.process.sheet_resistance)
+    rows = Rows(
+        setup.stack, cell.width, cell.height, setup.polarization, (row,), setup.process.sheet_resistance
+    )
     illumination = Illumination.at_angle(setup.frequency, setup.polarization, incidence)
     solution = rows.solve(illumination, resolution)
     lit = solution.channels.index(Channel("top", 0))
@@ -153,7 +155,9 @@ def _strip_curve(setup: TableSetup) -> SizeCurve:
     return SizeCurve(pitch, False, places, 1 / cached_admittances(setup, sizes, FINE))
 
 
-def cached_admittances(setup: TableSetup, sizes: list[tuple[float, float]], resolution: Resolution) -> ComplexArray:
+def cached_admittances(
+    setup: TableSetup, sizes: list[tuple[float, float]], resolution: Resolution
+) -> ComplexArray:
     """For each (gap, breadth), at normal incidence."""
 
     def compute() -> RealArray:

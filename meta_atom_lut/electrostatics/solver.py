@@ -43,7 +43,9 @@ def _capacitance(green: PeriodicGreen, mesh: Mesh, periods: tuple[float, float])
     return 2 * VACUUM_PERMITTIVITY * float(charges @ from_middle) / math.prod(periods)
 
 
-def _potentials(green: PeriodicGreen, mesh: Mesh, points: RealArray, periods: tuple[float, float]) -> RealArray:
+def _potentials(
+    green: PeriodicGreen, mesh: Mesh, points: RealArray, periods: tuple[float, float]
+) -> RealArray:
     """The potential at each point from a unit charge on each panel and its periodic images."""
     columns, layers = mesh.points.shape[:2]
     potentials = np.empty((len(points), columns, layers))
@@ -76,7 +78,9 @@ def _gauss_points(corners: RealArray, smooth_length: float) -> list[tuple[RealAr
     ]
     return [
         (
-            np.array([(1 - a) * (1 - b), (1 + a) * (1 - b), (1 + a) * (1 + b), (1 - a) * (1 + b)]) @ corners / 4,
+            np.array([(1 - a) * (1 - b), (1 + a) * (1 - b), (1 + a) * (1 + b), (1 - a) * (1 + b)])
+            @ corners
+            / 4,
             weight_a * weight_b / 4,
         )
         for a, weight_a in zip(*rules[0], strict=True)

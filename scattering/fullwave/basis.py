@@ -69,7 +69,9 @@ class AxisBasis:
         argument = 0.5 * clearance[..., None] * self._decays
         weights = 0.5 * self._decays * _scaled_bessel_slope(argument) * rate[..., None]
         weights[0] = i0e(argument)
-        profiles = [(self._decays * self.pitch) ** -power for power in _SOFTENING[: self.shape.edge_functions]]
+        profiles = [
+            (self._decays * self.pitch) ** -power for power in _SOFTENING[: self.shape.edge_functions]
+        ]
         if self.shape.film_length and profiles:
             profiles.append(1 / (1 + (self._decays * self.shape.film_length) ** 2))
         own = weights[..., None, :] * np.reshape(profiles, (-1, len(self._decays)))
@@ -123,7 +125,9 @@ class AxisBasis:
         parts[1:] += edge_rate[..., None, None] * s * parts[0]
         return parts
 
-    def _combine(self, polynomials: ComplexArray, exponentials: ComplexArray, s: ComplexArray) -> ComplexArray:
+    def _combine(
+        self, polynomials: ComplexArray, exponentials: ComplexArray, s: ComplexArray
+    ) -> ComplexArray:
         mean = self._mean if polynomials.ndim == 4 else self._mean[:, :, None]
         uniform = polynomials[..., :1, :]
         exponentials -= mean[0] * uniform

@@ -85,11 +85,10 @@ def expand(
     # rounded down to a power of two, so that a frequency sweep can reuse the moments.
     guided = 2.0 ** math.floor(math.log2(0.8 / (densest * vacuum_wavenumber(frequency))))
     largest = min(pitch / REACH, patches.height / REACH, guided)
-    features = np.concatenate(
-        [along_z.length, along_z.clearance_below, along_z.clearance_above, along_y.length]
-        + [np.array(along_y.clearance_above)[~unbroken]]
+    smallest = min(
+        min(spans.length + spans.clearance_below + spans.clearance_above) for spans in (along_z, along_y)
     )
-    finest = _RESOLVED_FRACTION * 10.0 ** round(math.log10(features.min()))
+    finest = _RESOLVED_FRACTION * 10.0 ** round(math.log10(smallest))
     widths = gaussian_widths(largest, finest)
     pairs = _near_pairs(patches, largest)
 
@@ -110,7 +109,11 @@ def expand(
 
 
 def _shapes(
-    patches: Patches, frequency: float, polarization: Polarization, resolution: Resolution, unbroken: np.ndarray
+    patches: Patches,
+    frequency: float,
+    polarization: Polarization,
+    resolution: Resolution,
+    unbroken: np.ndarray,
 ) -> tuple[AxisShape, AxisShape]:
     # Where the film's resistance equals the inductance of the edge current; a power of two, as above.
     film = patches.sheet_resistance / (2 * math.pi * frequency * VACUUM_PERMEABILITY)
@@ -179,7 +182,7 @@ def _reversed(pairs: Pairs) -> IntArray:
 
 
 def _whitening(gram: RealArray, has_first: bool) -> RealArray:
-    """Triangular recombination into functions of unit, unshared energy; the first keeps its mean to itself."""
+    """Triangular recombination into orthonormal functions; the first keeps its mean to itself."""
     if has_first:
         gram[:, 0, 1:] = gram[:, 1:, 0] = 0
     diagonal = np.einsum("pii->pi", gram)

@@ -1,9 +1,9 @@
 """The stack's Green's function, split into a short-range and a long-range part.
 
 A current harmonic J makes the field −[Z_TE J + (Z_TM − Z_TE) k (k·J)/k²]: a current kernel and a charge
-kernel. Keeping them apart lets loop currents carry exactly no charge. Beyond a cutoff each kernel is fitted by
-Gaussians exp(−t²k²), which factor into y and z and reach only a patch's neighbours. What is left is summed over
-the few harmonics below the cutoff.
+kernel. Keeping them apart lets loop currents carry exactly no charge. Beyond a cutoff each kernel is fitted
+by Gaussians exp(−t²k²), which factor into y and z and reach only a patch's neighbours. What is left is summed
+over the few harmonics below the cutoff.
 """
 
 import math

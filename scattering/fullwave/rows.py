@@ -20,7 +20,7 @@ MOST_PATCHES = _UNKNOWNS_IF_NEEDED // 20
 
 @dataclass(frozen=True)
 class Row:
-    """One sheet. Each subcell has a gap across E (0 for an unbroken strip) and a breadth of metal across E."""
+    """One sheet. Each subcell has a gap (0 for an unbroken strip), and a breadth of metal across E."""
 
     gaps: tuple[float, ...]
     breadths: tuple[float, ...]
@@ -92,7 +92,8 @@ class Rows:
 
     def patches(self) -> Patches:
         gaps, breadths, centres = (
-            np.concatenate([getattr(row, name) for row in self.rows]) for name in ("gaps", "breadths", "centres")
+            np.concatenate([getattr(row, name) for row in self.rows])
+            for name in ("gaps", "breadths", "centres")
         )
         counts = [len(row.gaps) for row in self.rows]
         pitch = np.repeat(self.period / np.array(counts), counts)
@@ -110,7 +111,11 @@ class Rows:
             length = np.where(straddling, spacing, pitch) - 0.5 * (gaps + gaps_above)
             along_z = _spans(centres + straddling * 0.5 * (gaps + length), length, gaps, gaps_above)
         sheets = tuple(np.repeat(np.arange(len(counts)), counts).tolist())
-        return Patches(self.stack, self.period, self.height, sheets, along_z, along_y, self.sheet_resistance)
+        height = self.height
+        if min(along_y.length) >= height:  # nothing varies along y, so the cheapest height will do
+            height, whole = float(pitch[0]), np.full(len(gaps), pitch[0])
+            along_y = _spans(0 * whole, whole, whole, whole)
+        return Patches(self.stack, self.period, height, sheets, along_z, along_y, self.sheet_resistance)
 
     def _straddling(self) -> RealArray:
         """1 for each patch that runs from its subcell's gap to the next one's, else 0."""

@@ -10,7 +10,10 @@ from scattering.waves import Illumination, Scattering, stack_ports
 
 
 def solve_patches(
-    patches: Patches, illumination: Illumination, resolution: Resolution, variations: tuple[Variation, ...] = ()
+    patches: Patches,
+    illumination: Illumination,
+    resolution: Resolution,
+    variations: tuple[Variation, ...] = (),
 ) -> Scattering:
     """The S-matrix; with `variations`, also dS for each (variation, patch), flattened in that order."""
     expansion = expand(patches, illumination.frequency, illumination.polarization, resolution, variations)

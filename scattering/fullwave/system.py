@@ -7,7 +7,7 @@ from scattering.fullwave.expansion import Expansion
 from scattering.fullwave.kernels import split_kernels
 from scattering.waves import Illumination
 
-# The matrix has three terms, each as (kernel, kind of function along z, kind along y); kinds are g = 0, f = 1.
+# The matrix's three terms, each as (kernel, function along z, function along y), with g = 0 and f = 1.
 ALONG_Y, ALONG_Z, CHARGE = (0, 0, 1), (0, 1, 0), (1, 0, 0)
 Term = tuple[int, int, int]
 _TERMS = (ALONG_Y, ALONG_Z, CHARGE)
@@ -49,7 +49,11 @@ class System:
                 along_y, along_z, charge = (
                     self._rows(term, sheet, rows, blocks) for term, blocks in zip(_TERMS, near, strict=True)
                 )
-                np.add(along_z[:, skip:, :, skip:], charge[:, skip:, :, skip:], out=matrix[rows, split:, :, split:])
+                np.add(
+                    along_z[:, skip:, :, skip:],
+                    charge[:, skip:, :, skip:],
+                    out=matrix[rows, split:, :, split:],
+                )
                 block = matrix[rows]
                 block[:, :split, :, split:] = charge[..., skip:]
                 block[:, split:, :, :split] = charge[:, skip:]
@@ -76,7 +80,9 @@ class System:
         by_harmonic = y.transpose(0, 2, 1)
         along_y = (by_harmonic[rows, None, :, :, None].conj() * by_harmonic[:, :, None]).real + 0j
         along_y[:, :, 1:] *= 2  # harmonics m and −m together
-        blocks = along_z.reshape(tests, patches, -1, harmonics) @ along_y.reshape(tests, patches, harmonics, -1)
+        blocks = along_z.reshape(tests, patches, -1, harmonics) @ along_y.reshape(
+            tests, patches, harmonics, -1
+        )
         mine = (self.tests >= rows.start) & (self.tests < rows.stop)
         np.add.at(blocks, (self.tests[mine] - rows.start, self.sources[mine]), near[mine])
         shaped = blocks.reshape(tests, patches, self.count_z, self.count_z, self.count_y, self.count_y)
@@ -100,9 +106,13 @@ class System:
         along_z[:, self.count_y :] = full[:, split:]
         charge = along_y * self.expansion.charged[:, None] + along_z
         shape = (len(full), self.count_z, self.count_y, -1)
-        return {term: part.reshape(shape) for term, part in zip(_TERMS, (along_y, along_z, charge), strict=True)}
+        return {
+            term: part.reshape(shape) for term, part in zip(_TERMS, (along_y, along_z, charge), strict=True)
+        }
 
-    def uniform_transforms(self, term: Term, orders: np.ndarray, varied_z: int = 0, varied_y: int = 0) -> ComplexArray:
+    def uniform_transforms(
+        self, term: Term, orders: np.ndarray, varied_z: int = 0, varied_y: int = 0
+    ) -> ComplexArray:
         """Transforms at k_y = 0 and the given orders; (patch, a, b, order)."""
         along_z = self.z[term[1], varied_z][..., orders - self.kernels.orders[0]]
         return along_z[:, :, None] * self.y[term[2], varied_y, :, None, :, :1]
@@ -122,9 +132,13 @@ class System:
         """Σ transform × amplitude on each sheet, for m = 0 … M and then −1 … −M; (sheet, n, m, wave)."""
         z, y = self._two_sided(term, 0, 0, adjoint)
         partial = y.swapaxes(1, 2)[:, None] @ amplitudes
-        return np.array([np.tensordot(z[part], partial[part], axes=((0, 1), (0, 1))) for part in self.members])
+        return np.array(
+            [np.tensordot(z[part], partial[part], axes=((0, 1), (0, 1))) for part in self.members]
+        )
 
-    def _two_sided(self, term: Term, varied_z: int, varied_y: int, conjugate: bool) -> tuple[ComplexArray, ComplexArray]:
+    def _two_sided(
+        self, term: Term, varied_z: int, varied_y: int, conjugate: bool
+    ) -> tuple[ComplexArray, ComplexArray]:
         z, y = self.z[term[1], varied_z], self.y[term[2], varied_y]
         y = np.concatenate([y, y[..., 1:].conj()], axis=-1)
         return (z.conj(), y.conj()) if conjugate else (z, y)
@@ -147,13 +161,18 @@ class System:
                 for varied_z, varied_y in sides:
                     z, y = self._two_sided(term, varied_z, varied_y, not adjoint)
                     tested = y[:, None] @ np.concatenate(
-                        [np.tensordot(z[part], field[sheet], axes=1) for sheet, part in enumerate(self.members)]
+                        [
+                            np.tensordot(z[part], field[sheet], axes=1)
+                            for sheet, part in enumerate(self.members)
+                        ]
                     )
                     blocks = self._near_blocks(term, varied_z, varied_y) * bloch[:, None, None]
                     blocks = blocks.reshape(-1, self.count_z, self.count_z, self.count_y, self.count_y)
                     square = blocks.swapaxes(2, 3).reshape(len(blocks), self.count_z * self.count_y, -1)
                     tested = tested.reshape(patches, -1, waves)
-                    np.add.at(tested, self.tests, square @ currents[term].reshape(patches, -1, waves)[self.sources])
+                    np.add.at(
+                        tested, self.tests, square @ currents[term].reshape(patches, -1, waves)[self.sources]
+                    )
                     result[variation] += testing[term].reshape(patches, -1, waves).swapaxes(1, 2) @ tested
         return result
 

@@ -1,0 +1,1 @@
+"""Optimises the atoms' sizes on the full-wave model."""

@@ -1,0 +1,106 @@
+"""The targets' errors on the full-wave model, as a function of every knob."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from layouts.cell import SheetAtoms, UnitCell
+from meta_atom_lut.table import Table
+from pipeline.drawn import cell_model
+from pipeline.retuning.knobs import knobs_for
+from pipeline.spec import Spec
+from pipeline.synthesis.objective import Objective
+from scattering.constants import ComplexArray, RealArray
+from scattering.fullwave.expansion import COARSE, MEDIUM
+from scattering.fullwave.rows import Rows
+from scattering.stack import Stack
+from scattering.waves import Scattering
+
+_MOST_UNKNOWNS_ANCHORED = 6000
+
+
+class Landscape:
+    """Solves on the coarse basis, and adds how the medium one differed at the last anchor."""
+
+    def __init__(self, spec: Spec, stack: Stack, cell: UnitCell, tables: Sequence[Table]) -> None:
+        self.objective = Objective(spec.targets, spec.accept, cell.period, spec.grounded)
+        self._rows = cell_model(spec, stack, cell, tables).rows
+        sheets = zip(tables, cell.atoms, self._rows.rows, strict=True)
+        self.knobs = [knob for table, atoms, row in sheets for knob in knobs_for(table, atoms, row.breadths)]
+        ends = np.cumsum([0] + [len(knob.lower) for knob in self.knobs]).tolist()
+        self.parts = [slice(*ends[index : index + 2]) for index in range(len(self.knobs))]
+        self.lower = np.concatenate([knob.lower for knob in self.knobs])
+        self.upper = np.concatenate([knob.upper for knob in self.knobs])
+        self._vary_breadths = any(atom.kind in ("strip", "patch") for row in cell.atoms for atom in row)
+        self._offsets: list[ComplexArray | float] = [0.0] * len(self.objective.illuminations)
+        self._solved: dict[tuple[bytes, float], list[Scattering]] = {}
+        self.evaluations = 0
+
+    @property
+    def seconds_per_evaluation(self) -> float:
+        """A nominal cost, from the size alone, so that budgets don't depend on the machine."""
+        size = self._rows.unknowns(COARSE) / 540
+        return len(self.objective.illuminations) * (0.01 + 0.03 * size + 0.012 * size**2 + 0.01 * size**3)
+
+    def position(self, atoms: SheetAtoms) -> RealArray:
+        flat = [atom for row in atoms for atom in row]
+        positions = [knob.position(atom) for knob, atom in zip(self.knobs, flat, strict=True)]
+        return np.clip(np.concatenate(positions), self.lower, self.upper)
+
+    def atoms(self, position: RealArray) -> SheetAtoms:
+        flat = [knob.atom(position[part]) for knob, part in zip(self.knobs, self.parts, strict=True)]
+        count = len(self._rows.rows[0].gaps)
+        return tuple(tuple(flat[start : start + count]) for start in range(0, len(flat), count))
+
+    def residuals(self, position: RealArray, etch_bias: float = 0.0) -> tuple[RealArray, RealArray]:
+        values, jacobian = self.objective.residuals(self.solutions(position, etch_bias))
+        assert jacobian is not None
+        return values, jacobian
+
+    def error(self, position: RealArray) -> float:
+        """The worst error in units of accept."""
+        return self.objective.worst_error(self.solutions(position))
+
+    def solutions(self, position: RealArray, etch_bias: float = 0.0) -> list[Scattering]:
+        coarse = self._coarse(position, etch_bias)
+        return [
+            replace(one, matrix=one.matrix + offset)
+            for one, offset in zip(coarse, self._offsets, strict=True)
+        ]
+
+    def anchor(self, position: RealArray) -> None:
+        if self._rows.unknowns(MEDIUM) <= _MOST_UNKNOWNS_ANCHORED:
+            rows, _ = self._geometry(position, 0.0)
+            pairs = zip(self.objective.illuminations, self._coarse(position, 0.0), strict=True)
+            self._offsets = [rows.solve(lit, MEDIUM).matrix - coarse.matrix for lit, coarse in pairs]
+            self.evaluations += 3
+
+    def _coarse(self, position: RealArray, etch_bias: float) -> list[Scattering]:
+        key = position.tobytes(), etch_bias
+        if key not in self._solved:
+            self.evaluations += 1
+            rows, slopes = self._geometry(position, etch_bias)
+            found = [
+                rows.differentiate(lit, COARSE, self._vary_breadths) for lit in self.objective.illuminations
+            ]
+            self._solved[key] = [
+                replace(one, derivatives=np.tensordot(slopes, np.asarray(one.derivatives), axes=(0, 0)))
+                for one in found
+            ]
+        return self._solved[key]
+
+    def _geometry(self, position: RealArray, etch_bias: float) -> tuple[Rows, RealArray]:
+        """Also the slopes of (gaps, then breadths) with respect to the position."""
+        settings = [
+            knob.setting(position[part], etch_bias) for knob, part in zip(self.knobs, self.parts, strict=True)
+        ]
+        rows, count = [], len(self._rows.rows[0].gaps)
+        for index, row in enumerate(self._rows.rows):
+            gaps, breadths, _ = zip(*settings[index * count : (index + 1) * count], strict=True)
+            rows.append(replace(row, gaps=gaps, breadths=breadths))
+        slopes = [
+            block_diag(*(one.slopes[kind] for one in settings)) for kind in range(1 + self._vary_breadths)
+        ]
+        return replace(self._rows, rows=tuple(rows)), np.vstack(slopes)

@@ -1,0 +1,127 @@
+"""One attempt: from mapped atoms to atoms on the grid that meet the targets full wave."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from layouts.cell import SheetAtoms
+from pipeline.retuning.landscape import Landscape
+from pipeline.synthesis.least_squares import Residuals, least_squares
+from scattering.constants import RealArray
+
+# Errors are in units of accept.
+_CLOSE, _SETTLED = 0.2, 0.03
+_HARMLESS_ETCH = 0.25  # the change under one standard deviation of etch bias that is not worth reducing
+_ETCH_WEIGHT = 0.3
+_MAX_STEP = 0.35
+
+
+@dataclass(frozen=True)
+class Tuned:
+    atoms: SheetAtoms
+    error: float  # the worst, in units of accept
+    lost: float  # the largest share of an incident wave's power that is absorbed
+    seconds: float  # nominal
+
+
+def tune(landscape: Landscape, start: SheetAtoms, etch_bias: float, seconds: float) -> Tuned:
+    """`seconds` is the nominal time for the first descent; the steps after it take at most as long again."""
+    effort = int(np.clip(seconds / landscape.seconds_per_evaluation, 8, 150))
+    position = _descend(landscape, landscape.residuals, landscape.position(start), effort, _CLOSE)
+    position = _balance(landscape, position, effort // 2)
+    if landscape.error(position) <= 1 and etch_bias:
+        position = _harden(landscape, position, etch_bias, min(effort // 4, 8))
+    if landscape.error(position) <= 20:
+        for _ in range(3):
+            landscape.anchor(position)
+            anchored = position
+            position = _descend(landscape, landscape.residuals, position, min(effort // 2, 8), _SETTLED)
+            position = min(anchored, _balance(landscape, position, min(effort // 2, 8)), key=landscape.error)
+            if np.abs(position - anchored).max() < 0.03:
+                break
+    atoms = _onto_grid(landscape, position)
+    final = landscape.position(atoms)
+    lost = max(1 - (np.abs(one.matrix) ** 2).sum(axis=0).min() for one in landscape.solutions(final))
+    return Tuned(
+        atoms, landscape.error(final), float(lost), landscape.evaluations * landscape.seconds_per_evaluation
+    )
+
+
+def _descend(
+    landscape: Landscape, residuals: Residuals, start: RealArray, effort: int, goal: float
+) -> RealArray:
+    fit = least_squares(
+        residuals,
+        start,
+        landscape.lower,
+        landscape.upper,
+        max_evaluations=effort,
+        max_step=_MAX_STEP,
+        min_gain=0.03,
+        done=lambda position: landscape.error(position) <= goal,
+    )
+    return fit.point
+
+
+def _balance(landscape: Landscape, position: RealArray, effort: int) -> RealArray:
+    """Where least squares leaves a near miss, lower the worst error at the cost of the others."""
+    if not 0.5 < landscape.error(position) < 3:
+        return position
+    balanced = _descend(
+        landscape,
+        lambda at: landscape.objective.sharpen(*landscape.residuals(at), 8.0),
+        position,
+        effort,
+        _CLOSE,
+    )
+    # Spreading a miss that remains over all the targets would only hide its cause.
+    return balanced if landscape.error(balanced) < min(1, landscape.error(position)) else position
+
+
+def _harden(landscape: Landscape, position: RealArray, etch_bias: float, effort: int) -> RealArray:
+    """Spend the knobs that the targets leave free on the response to an etch."""
+
+    def with_etch(at: RealArray) -> tuple[RealArray, RealArray]:
+        (values, slopes), (etched, etched_slopes) = (
+            landscape.residuals(at),
+            landscape.residuals(at, etch_bias),
+        )
+        change, change_slopes = _ETCH_WEIGHT * (etched - values), _ETCH_WEIGHT * (etched_slopes - slopes)
+        return np.concatenate([values, change]), np.vstack([slopes, change_slopes])
+
+    def sensitivity(at: RealArray) -> float:
+        return float(np.abs(landscape.residuals(at, etch_bias)[0] - landscape.residuals(at)[0]).max())
+
+    if sensitivity(position) <= _HARMLESS_ETCH:
+        return position
+    hardened = least_squares(
+        with_etch,
+        position,
+        landscape.lower,
+        landscape.upper,
+        max_evaluations=effort,
+        max_step=_MAX_STEP,
+        done=lambda at: sensitivity(at) <= _HARMLESS_ETCH,
+    ).point
+    allowed = max(landscape.error(position), _CLOSE)
+    hardened = _descend(landscape, landscape.residuals, hardened, effort, _CLOSE)
+    gained = landscape.error(hardened) <= allowed and sensitivity(hardened) < sensitivity(position)
+    return hardened if gained else position
+
+
+def _onto_grid(landscape: Landscape, position: RealArray) -> SheetAtoms:
+    """Round one subcell at a time, the most telling first, and let those still free make up for it."""
+    _, jacobian = landscape.residuals(position)
+    plain = landscape.atoms(position)
+    harm = np.abs(jacobian * (landscape.position(plain) - position)).sum(axis=0)
+    if harm.sum() < _SETTLED:
+        return plain
+    moved, free = position.copy(), np.ones(len(position), dtype=bool)
+    damping = 1e-4 * np.linalg.norm(jacobian, 2) ** 2 * np.eye(len(jacobian))
+    for index in np.argsort([-np.abs(jacobian[:, part]).max() for part in landscape.parts], kind="stable"):
+        knob, part = landscape.knobs[index], landscape.parts[index]
+        moved[part], free[part] = knob.position(knob.atom(moved[part])), False
+        left = jacobian[:, free]
+        moved[free] -= left.T @ np.linalg.solve(left @ left.T + damping, jacobian @ (moved - position))
+        moved = np.clip(moved, landscape.lower, landscape.upper)
+    return min(landscape.atoms(moved), plain, key=lambda atoms: landscape.error(landscape.position(atoms)))

@@ -1,0 +1,24 @@
+"""The `discretize` stage: cuts each profile into equal steps."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.cell_choice import plain_count
+from pipeline.context import Context
+from pipeline.design import Design
+from pipeline.spec import Spec
+from scattering.profiles import FourierProfile, Profile, SteppedProfile, staircase
+
+
+def discretize(spec: Spec, design: Design, context: Context) -> Design:
+    count = design.cells.count if design.cells else plain_count(spec)
+    return replace(design, wanted=tuple(_steps(profile, count) for profile in design.chosen.profiles))
+
+
+def _steps(profile: Profile, count: int) -> SteppedProfile:
+    if isinstance(profile, FourierProfile):
+        return staircase(profile, count)
+    # Given steps are averaged over each subcell, which keeps them as they are when the counts agree.
+    means = np.repeat(profile.steps, count).reshape(count, -1).mean(axis=1)
+    return profile if count == len(profile.steps) else SteppedProfile(tuple(means.tolist()))

@@ -1,0 +1,107 @@
+"""The `retune` stage: sizes the atoms on the full-wave model, falling back on other starts if it must."""
+
+from dataclasses import replace
+from functools import partial
+
+from layouts.cell import UnitCell
+from metasurface_io.errors import InputError
+from metasurface_io.units import format_length
+from pipeline.cell_choice import cell_plans
+from pipeline.cells import tables
+from pipeline.context import Context
+from pipeline.design import Design
+from pipeline.plan import needs_search
+from pipeline.retuning.landscape import Landscape
+from pipeline.retuning.tuning import Tuned, tune
+from pipeline.spec import Spec
+from pipeline.stages.discretize import discretize
+from pipeline.stages.layout import check_mask
+from pipeline.stages.map import extrapolation_warnings, map_atoms
+from pipeline.studies.process_errors import DEFAULT_SHARES
+
+# Nominal seconds of one core.
+_SECONDS_PER_DESCENT, _SECONDS_IN_ALL = 9.0, 90.0
+_AT_ONCE = 2
+_MOST_FALLBACKS = 12
+_GOOD = 0.8  # of accept; the rest is for the finer basis that gives the verdict
+
+
+def retune(spec: Spec, design: Design, context: Context) -> Design:
+    if spec.retune and spec.targets:
+        design = _best_attempt(spec, design, context)
+    else:
+        design = replace(design, atoms=design.mapped_atoms)
+    assert design.atoms is not None
+    return replace(
+        design, warnings=design.warnings + extrapolation_warnings(spec, design.atoms, tables(spec, design))
+    )
+
+
+def _best_attempt(spec: Spec, design: Design, context: Context) -> Design:
+    context.progress("sizing the atoms on the full-wave model")
+    chosen, best = design, _tune(spec, design)
+    spent, fallbacks = best.seconds, _fallbacks(spec, design)
+    for start in range(0, len(fallbacks), _AT_ONCE):
+        # Other starts do little about loss, so one round of them is enough.
+        absorbed = start > 0 and 0.8 * best.error * spec.accept.power < best.lost < 0.5
+        if best.error <= _GOOD or absorbed or spent > _SECONDS_IN_ALL:
+            break
+        context.progress(f"best error {best.error:.2g} × accept; trying other designs and cells")
+        for attempt in context.parallel_map(partial(_attempt, spec), fallbacks[start : start + _AT_ONCE]):
+            if attempt is not None:
+                spent += attempt[1].seconds
+                if attempt[1].error < 0.9 * best.error or attempt[1].error <= 1 < best.error:
+                    chosen, best = attempt
+    warnings = chosen.warnings + (() if chosen is design else (_fallback_warning(design, chosen),))
+    return replace(chosen, atoms=best.atoms, warnings=warnings)
+
+
+def _fallbacks(spec: Spec, design: Design) -> list[Design]:
+    """The search's next best designs and the other cells, the likeliest first."""
+    candidates = [design.chosen, *design.alternatives]
+    plans = [design.cells, *(plan for plan in cell_plans(spec) if plan != design.cells)]
+    pairs = [(rank, index) for rank in range(len(candidates)) for index in range(len(plans))]
+    pairs.sort(key=lambda pair: pair[0] + 1.6 * pair[1])
+    return [
+        replace(
+            design,
+            chosen=candidates[rank],
+            alternatives=tuple(candidates[:rank] + candidates[rank + 1 :]),
+            cells=plans[index],
+            # What the search said of its best design holds for that one alone.
+            warnings=() if rank and needs_search(spec) else design.warnings,
+        )
+        for rank, index in pairs[1 : 1 + _MOST_FALLBACKS]
+    ]
+
+
+def _attempt(spec: Spec, design: Design) -> tuple[Design, Tuned] | None:
+    """None if the other cell can't be drawn."""
+    assert design.cells is not None
+    try:
+        check_mask(spec, design.period, design.cells.subcell)
+        mapped = map_atoms(spec, discretize(spec, design, Context()), Context())
+    except InputError:
+        return None
+    return mapped, _tune(spec, mapped)
+
+
+def _tune(spec: Spec, design: Design) -> Tuned:
+    assert design.cells is not None and design.mapped_atoms is not None and spec.process is not None
+    cell = UnitCell(design.period, design.cells.subcell, design.mapped_atoms)
+    etch_bias = spec.tolerance.etch_bias
+    if etch_bias is None:
+        etch_bias = DEFAULT_SHARES["etch_bias"] * spec.process.min_gap
+    landscape = Landscape(spec, design.chosen.stack, cell, tables(spec, design))
+    return tune(landscape, cell.atoms, etch_bias, _SECONDS_PER_DESCENT)
+
+
+def _fallback_warning(first: Design, used: Design) -> str:
+    changes = ["another of the search's designs"] if used.chosen != first.chosen else []
+    if used.cells is not None and used.cells != first.cells:
+        cell = used.cells.subcell
+        changes.append(
+            f"{used.cells.count} subcells {format_length(cell.height)} high with "
+            f"{format_length(cell.isolation)} of isolation"
+        )
+    return f"The first choice did not retune well, so the mask uses {' and '.join(changes)}."
