@@ -83,6 +83,15 @@ def order_amplitudes(lit: LitStack, depths: RealArray) -> ComplexArray:
     return amplitudes
 
 
+def outgoing_amplitudes(lit: LitStack) -> ComplexArray:
+    """Each order as it leaves the lit face and, if there is no ground, the far one; shape (face, order)."""
+    amplitudes = order_amplitudes(
+        lit, face_depths(lit.stack)[[0, -1] if lit.incoming.face == "top" else [-1, 0]]
+    )
+    amplitudes[0] -= lit.solution.orders == lit.incoming.order
+    return amplitudes[:1] if lit.stack.grounded else amplitudes
+
+
 def total_field(lit: LitStack, depths: RealArray, positions: RealArray) -> ComplexArray:
     """The field at each depth and each position z; shape (depth, position)."""
     return order_amplitudes(lit, depths) @ np.exp(-1j * np.outer(lit.wavenumbers, positions))

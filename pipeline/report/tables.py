@@ -149,7 +149,7 @@ def sensitivity_table(tolerance: Tolerance, findings: Findings) -> Table:
     head += [
         Cell(SOURCE_WORDS[s.name].capitalize(), f"σ = {format_sigma(s)}{' *' * s.assumed}") for s in sources
     ]
-    rows = []
+    rows: list[list[Cell]] = []
     for demand, found in zip(tolerance.demands, tolerance.sensitivities, strict=True):
         outcome = demand.outcome
         row = [

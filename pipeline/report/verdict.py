@@ -68,8 +68,8 @@ def _convergence_advice(findings: Findings) -> list[str]:
     spec, best = findings.spec, findings.analyses[-1]
     if best.name in ("mapped", "drawn"):
         return [
-            "The full-wave result was still changing at the finest basis. Very narrow gaps and sharp resonances "
-            "do that: try a larger cells.height, a wider cells.isolation, or another seed."
+            "The full-wave result was still changing at the finest basis. Very narrow gaps and sharp "
+            "resonances do that: try a larger cells.height, a wider cells.isolation, or another seed."
         ]
     if any(response.polarization == "TM" and not response.converged for response in best.responses):
         return [
@@ -121,9 +121,9 @@ def _loss_advice(best: Analysis, missed: list[Outcome], spec: Spec) -> list[str]
         left = sum(powers)
         if outcome.quantity == "power" and powers and left < outcome.wanted - spec.accept.power:
             return [
-                f"At {wording.degrees(outcome.incidence)}, {wording.percent(1 - left, '.1f')} of the power is "
-                "absorbed, more than the target leaves. Use a lower loss tangent or sheet resistance, or a "
-                f"thicker slab, or ask for a power of {left - 0.005:.2f}."
+                f"At {wording.degrees(outcome.incidence)}, {wording.percent(1 - left, '.1f')} of the power "
+                "is absorbed, more than the target leaves. Use a lower loss tangent or sheet resistance, or "
+                f"a thicker slab, or ask for a power of {left - 0.005:.2f}."
             ]
     return []
 

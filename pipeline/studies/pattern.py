@@ -1,19 +1,20 @@
 """The far field of a finite sample, by physical optics: every cell carries the infinite array's currents.
 
-Their spectrum, radiated through the stack, and the bare stack's own reflection or transmission over the same
-area make the field E(k_z) on a face. In the plane of the modulation the bistatic radar cross-section is then
+The field that they and the bare stack send out through a face is cut off at the sample's edges, and E(k_z)
+is its transform over the sample. In the plane of the modulation the bistatic radar cross-section is then
 σ = 4π |E(k0 sin θ) c|² / (λ |E_incident|)², with c = cos θ in TE and 1 in TM.
 """
 
 import math
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 
 from pipeline.spec import Side
 from scattering.constants import SPEED_OF_LIGHT, ComplexArray, IntArray, RealArray
-from scattering.fields import LitStack
-from scattering.stack import plane_impedances, vacuum_wavenumber
+from scattering.fields import LitStack, outgoing_amplitudes
+from scattering.stack import vacuum_wavenumber
 
 MOST_COLUMNS = 20_000
 _POINTS_PER_LOBE = 8
@@ -62,27 +63,15 @@ def finite_pattern(lit: LitStack, sample: Sample) -> Pattern:
 
     kept = np.abs(lit.wavenumbers) < k0 + _ORDERS_BEYOND_VISIBLE * 2 * math.pi / lit.period
     mismatch = (observed - lit.incident_wavenumber) * lit.period / (2 * math.pi)
-    currents = lit.currents[:, kept] @ _cell_spectrum(
-        mismatch, lit.solution.orders[kept] - lit.incoming.order
-    )
-    uniform = _cell_spectrum(mismatch, np.zeros(1, dtype=np.int64))[0]
+    cell = _cell_spectrum(mismatch, lit.solution.orders[kept] - lit.incoming.order)
     array_factor = np.polyval(sample.heights[::-1], np.exp(2j * np.pi * mismatch)) * lit.period
-
-    faces = (0, len(lit.stack.slabs))
-    planes = (*(faces if lit.incoming.face == "top" else faces[::-1]), *lit.stack.sheet_planes)
-    radiating = plane_impedances(lit.stack, frequency, polarization, observed, planes)[:2, 2:]
-    bare = plane_impedances(
-        lit.stack, frequency, polarization, np.array([lit.incident_wavenumber]), planes[:2]
-    )
-    background = 2 * lit.incident_admittance * bare[:, 0] - np.array([[1], [0]])
-    fields = array_factor * (background * uniform - np.einsum("fsk,sk->fk", radiating, currents))
+    fields = array_factor * (outgoing_amplitudes(lit)[:, kept] @ cell)
 
     # In TM the incident field is its tangential part over cos θ_i.
     projection = np.cos(np.radians(angles)) if polarization == "TE" else lit.incident_cosine
     sections = 4 * math.pi * np.abs(fields * projection / wavelength) ** 2
-    sides: tuple[Side, ...] = ("reflected",) if lit.stack.grounded else ("reflected", "transmitted")
     beamwidth = 2 * math.degrees(math.asin(min(1.0, 0.443 * wavelength / sample.length)))
-    return Pattern(angles, dict(zip(sides, sections, strict=False)), beamwidth)
+    return Pattern(angles, dict(zip(get_args(Side), sections, strict=False)), beamwidth)
 
 
 def _cell_spectrum(mismatch: RealArray, orders: IntArray) -> ComplexArray:

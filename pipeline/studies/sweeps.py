@@ -12,7 +12,7 @@ from pipeline.studies.effort import Effort
 from pipeline.studies.solving import Column, Solutions, Wave
 from scattering.constants import RealArray
 
-_FREQUENCY_MARGIN = 0.05
+_FREQUENCY_MARGIN = 0.1
 _WIDEST_ANGLE = 80.0
 # Solves that each part may take at the reference cost of `Effort`.
 _FREQUENCY_SOLVES, _ANGLE_SOLVES, _EDGE_SOLVES = 82, 41, 12

@@ -1,14 +1,15 @@
 """What one incident wave does: its harmonics, the field around the stack, and a finite sample's pattern."""
 
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 
 from pipeline.spec import Side
 from pipeline.studies.pattern import Pattern, Sample, finite_pattern
 from pipeline.studies.solving import Wave
-from scattering.constants import SPEED_OF_LIGHT, ComplexArray, IntArray, RealArray
-from scattering.fields import LitStack, face_depths, order_amplitudes, total_field
+from scattering.constants import SPEED_OF_LIGHT, IntArray, RealArray
+from scattering.fields import LitStack, face_depths, outgoing_amplitudes, total_field
 from scattering.waves import Model, open_orders
 
 _AIR_WAVELENGTHS = 1.5  # shown on each open side of the stack
@@ -21,7 +22,7 @@ _THICKEST_SHOWN = 5  # wavelengths in the slabs; of a thicker stack, the part by
 class FieldMap:
     positions: RealArray  # z
     depths: RealArray  # increasing, and not evenly spaced
-    field: ComplexArray  # (depth, position)
+    field: RealArray  # (depth, position), at the instant when it is strongest
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,17 +39,13 @@ class View:
 def view_wave(model: Model, sample: Sample | None, wave: Wave) -> View:
     solution = model.solve(wave.illumination)
     lit = LitStack(model.stack, model.period, wave.illumination, solution, wave.channel)
-    faces = face_depths(model.stack)[[-1, 0] if wave.from_below else [0, -1]]
-    near, far = order_amplitudes(lit, faces)
-    harmonics: dict[Side, RealArray] = {"reflected": np.abs(near - (solution.orders == 0))}
-    if not model.stack.grounded:
-        harmonics["transmitted"] = np.abs(far)
+    harmonics = np.abs(outgoing_amplitudes(lit))
     return View(
         wave,
-        bool(solution.converged and np.isfinite(near).all()),
+        bool(solution.converged and np.isfinite(harmonics).all()),
         solution.orders,
         open_orders(model.period, wave.illumination),
-        harmonics,
+        dict(zip(get_args(Side), harmonics, strict=False)),
         _field_map(lit),
         finite_pattern(lit, sample) if sample else None,
     )
@@ -65,9 +62,14 @@ def _field_map(lit: LitStack) -> FieldMap:
     start = 0.0 if lit.incoming.face == "top" else faces[-1] - shown
     inside = np.union1d(np.linspace(start, start + shown, count), faces.clip(start, start + shown))
     whole = optical <= _THICKEST_SHOWN
-    above = -air[::-1] if whole or lit.incoming.face == "top" else []
-    below = faces[-1] + air if lit.incoming.face == "bottom" or (whole and not lit.stack.grounded) else []
+    above = -air[::-1] if whole or lit.incoming.face == "top" else air[:0]
+    below = (
+        faces[-1] + air if lit.incoming.face == "bottom" or (whole and not lit.stack.grounded) else air[:0]
+    )
     depths = np.concatenate([above, inside, below])
     width = float(np.clip(2 * lit.period, 2 * wavelength, 12 * wavelength))
     positions = np.linspace(0, width, int(np.clip(_POINTS_PER_WAVELENGTH * width / wavelength, 240, 480)))
-    return FieldMap(positions, depths, total_field(lit, depths, positions))
+    field = total_field(lit, depths, positions)
+    # At a fixed instant a standing wave, which is what a retroreflector makes, might be passing through zero.
+    strongest = np.exp(-0.5j * np.angle(np.sum(np.gradient(depths) @ field**2)))
+    return FieldMap(positions, depths, (strongest * field).real)

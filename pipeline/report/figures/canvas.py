@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -17,7 +18,7 @@ COLOURS = ("#1f6fb2", "#e08a1e", "#1a9c78", "#c05a96", "#5bb3e0", "#b8470f", "#6
 METAL = "#b9783f"
 
 WIDTH = 9.2  # inches
-_LEFT, _RIGHT, _TOP, _BOTTOM, _BETWEEN = 0.68, 0.14, 0.32, 0.5, 0.72
+_LEFT, _RIGHT, _TOP, _BOTTOM, _BETWEEN = 0.68, 0.14, 0.32, 0.5, 0.8
 _LEGEND_ROW = 0.22
 _PNG_DPI = 150
 
@@ -94,7 +95,7 @@ def panels(
 
 def legend(figure: Figure, axes: Sequence[Axes], columns: int = 4) -> None:
     """One entry for each label in any of the panels."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for panel in axes:
         handles, labels = panel.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))

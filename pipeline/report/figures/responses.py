@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from pipeline.report import wording
 from pipeline.report.figures.canvas import BAD, COLOURS, FAINT, GOOD, INK, legend, panels
 from pipeline.spec import Side, Spec, Target
-from pipeline.studies.demands import evenly, wrap_degrees
+from pipeline.studies.demands import evenly
 from pipeline.studies.sweeps import Cut, Sweep
 from pipeline.studies.tolerance import Tolerance
 from scattering.constants import ComplexArray, RealArray
@@ -37,7 +37,11 @@ def frequency_figure(sweep: Sweep, spec: Spec) -> Figure:
     x = sweep.grid / 1e9
     # Where curves coincide, as reciprocal ones do, the wider one underneath still shows.
     for number, (curve, colour) in enumerate(zip(curves, COLOURS, strict=False)):
-        style = {"color": colour, "label": curve.label, "linewidth": max(1.2, 2.6 - 0.7 * number)}
+        style: dict[str, Any] = {
+            "color": colour,
+            "label": curve.label,
+            "linewidth": max(1.2, 2.6 - 0.7 * number),
+        }
         if curve.power is not None:
             axes[0].plot(x, 100 * curve.power, marker=".", markersize=4, **style)
         if curve.phase is not None:
@@ -177,25 +181,13 @@ def _broken_at_wraps(x: RealArray, phases: RealArray) -> tuple[RealArray, RealAr
 
 def _mark_targets(power: Axes, phase: Axes, cut: Cut, sweep: Sweep) -> None:
     for trace in sweep.deviations:
-        outcome = trace.demand.outcome
-        if trace.home._replace(incidence=0.0) == cut.home and len(trace.demand.needs(trace.home)) == 1:
-            panel, level = (
-                (phase, -wrap_degrees(-outcome.wanted))
-                if trace.demand.is_phase
-                else (power, 100 * outcome.wanted)
-            )
-            span = outcome.target.incidence
-            panel.plot(
-                [span.low, span.high],
-                [level, level],
-                "o:",
-                color=INK,
-                fillstyle="none",
-                linewidth=1,
-                label="target",
-                clip_on=bool(span.low < sweep.grid[0] or span.high > sweep.grid[-1]),
-                scalex=False,
-            )
+        demand, span = trace.demand, trace.demand.outcome.target.incidence
+        is_sum = len(demand.needs(trace.home)) > 1
+        if trace.home._replace(incidence=0.0) == cut.home and not is_sum:
+            wanted = demand.outcome.wanted
+            panel, level = (phase, math.remainder(wanted, 360)) if demand.is_phase else (power, 100 * wanted)
+            ends = [span.low, span.high]
+            panel.plot(ends, [level, level], "o:", color=INK, fillstyle="none", linewidth=1, label="target")
 
 
 def _mark_unconverged(panel: Axes, x: RealArray, cuts: Sequence[Cut]) -> None:

@@ -54,12 +54,12 @@ def field_figure(views: Mapping[str, View], stack: Stack) -> Figure:
     figure, shown = _view_panels(views, 2.0 if stack.grounded else 2.6, right=0.85)
     if not shown:
         return figure
-    limit = max(1.0, *(np.percentile(np.abs(view.field_map.field.real), 99) for _, view in shown))
+    limit = max(1.0, *(np.percentile(np.abs(view.field_map.field), 99) for _, view in shown))
     faces = -1e3 * face_depths(stack)
     for panel, view in shown:
         depths, positions = view.field_map.depths, view.field_map.positions
         even = np.linspace(depths[0], depths[-1], 200)
-        field = make_interp_spline(depths, view.field_map.field.real, k=1)(even)
+        field = make_interp_spline(depths, view.field_map.field, k=1)(even)
         extent = (0.0, 1e3 * positions[-1], -1e3 * depths[-1], -1e3 * depths[0])
         image = panel.imshow(field, "RdBu_r", vmin=-limit, vmax=limit, extent=extent, interpolation="none")
         panel.hlines(faces, *extent[:2], color=MUTED, linewidth=0.5)
@@ -72,7 +72,7 @@ def field_figure(views: Mapping[str, View], stack: Stack) -> Figure:
     figure.colorbar(
         image,
         cax=figure.add_axes((1 - 0.7 / WIDTH, box.y0, 0.1 / WIDTH, box.height)),
-        label="Re E over incident",
+        label="E over incident",
     )
     return figure
 
