@@ -13,7 +13,6 @@ from meta_atom_lut.model import equivalent_gap
 from meta_atom_lut.table import Row, Table, TableSetup
 from meta_atom_lut.uniform_sheet import (
     NARROWEST_STRIP,
-    WIDEST_GAP,
     cached_admittances,
     gap_curve,
     place_fraction,
@@ -23,6 +22,7 @@ from meta_atom_lut.uniform_sheet import (
 from scattering.constants import RealArray
 from scattering.fullwave.expansion import MEDIUM
 
+_WIDEST_GAP = 0.8  # of the subcell; 1 % of the capacitance is left there, and smaller patches solve slowly
 _ROWS = 41  # of each kind with one size
 _PATCH_GAPS, _PATCH_WIDTHS = 10, 9
 # Near its own resonance a subcell is no local admittance. Rows end where that has multiplied the static value
@@ -80,7 +80,7 @@ def _slot_rows(setup: TableSetup, atoms: list[Atom]) -> list[Row]:
 
 def _gap_rows(setup: TableSetup) -> list[Row]:
     limits = size_range("gap", setup.subcell, setup.process)
-    sizes = _sizes(setup, limits, setup.subcell.along_field, _ROWS, WIDEST_GAP - 0.04)
+    sizes = _sizes(setup, limits, setup.subcell.along_field, _ROWS, _WIDEST_GAP)
     return _slot_rows(setup, [Atom("gap", size) for size in sizes[::-1].tolist()])[::-1]
 
 
@@ -105,7 +105,7 @@ def _strip_rows(setup: TableSetup) -> list[Row]:
 
 def _patch_rows(setup: TableSetup) -> list[Row]:
     cell, process = setup.subcell, setup.process
-    gaps = _sizes(setup, size_range("patch", cell, process), cell.along_field, _PATCH_GAPS, 0.8)
+    gaps = _sizes(setup, size_range("patch", cell, process), cell.along_field, _PATCH_GAPS, _WIDEST_GAP)
     limits = patch.width_range(cell, process)
     assert limits is not None
     narrowest = min(max(limits[0], cell.across_field / 50), limits[1])

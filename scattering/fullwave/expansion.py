@@ -39,6 +39,7 @@ class Pairs:
     tests: tuple[int, ...]
     sources: tuple[int, ...]
     images: tuple[int, ...]  # the source lies this many periods further on
+    widths: tuple[int, ...]  # how many of the Gaussians, from the widest, bridge the pair
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,14 +91,14 @@ def expand(
     )
     finest = _RESOLVED_FRACTION * 10.0 ** round(math.log10(smallest))
     widths = gaussian_widths(largest, finest)
-    pairs = _near_pairs(patches, largest)
+    pairs = _near_pairs(patches, widths)
 
     shape_z, shape_y = _shapes(patches, frequency, polarization, resolution, unbroken)
     rates_z = tuple(variation.along_z for variation in variations if variation.along_z)
     rates_y = tuple(variation.along_y for variation in variations if variation.along_y)
     widths_key = tuple(widths)
-    z = _axis(along_z, rates_z, shape_z, pitch, pairs, widths_key, patches.period, False)
-    y = _axis(along_y, rates_y, shape_y, patches.height, pairs, widths_key, patches.height, True)
+    z = _axis_z(along_z, rates_z, shape_z, pitch, pairs, widths_key, patches.period, False)
+    y = _axis_y(along_y, rates_y, shape_y, patches.height, pairs, widths_key, patches.height, True)
     varied = tuple(
         (
             1 + rates_z.index(variation.along_z) if variation.along_z else None,
@@ -139,17 +140,21 @@ def _unknowns(z: AxisBasis, y: AxisBasis, unbroken: np.ndarray) -> tuple[np.ndar
     return np.tile(~first, z.count), active
 
 
-def _near_pairs(patches: Patches, largest_width: float) -> Pairs:
+def _near_pairs(patches: Patches, widths: RealArray) -> Pairs:
     centre, length = np.array(patches.along_z.centre), np.array(patches.along_z.length)
     images = np.arange(-2, 3)
     distance = np.abs(centre[None, :, None] + images * patches.period - centre[:, None, None])
-    near = distance - 0.5 * (length + length[:, None])[..., None] < 0.9 * REACH * largest_width
-    near &= sheets_in_reach(patches.stack, largest_width)[np.ix_(patches.sheets, patches.sheets)][..., None]
+    clearance = distance - 0.5 * (length + length[:, None])[..., None]
+    near = clearance < 0.9 * REACH * widths[0]
+    near &= sheets_in_reach(patches.stack, widths[0])[np.ix_(patches.sheets, patches.sheets)][..., None]
     tests, sources, image = np.nonzero(near & near.transpose(1, 0, 2)[..., ::-1])
-    return Pairs(tuple(tests.tolist()), tuple(sources.tolist()), tuple(images[image].tolist()))
+    # Pairs that stand apart share one count, so that they are integrated together.
+    apart = clearance[tests, sources, image] > 0
+    nearest = clearance[tests, sources, image][apart].min(initial=math.inf)
+    bridging = np.where(apart, max(1, int((1.3 * REACH * widths > nearest).sum())), len(widths))
+    return Pairs(*(tuple(values.tolist()) for values in (tests, sources, images[image], bridging)))
 
 
-@lru_cache(maxsize=6)
 def _axis(
     spans: Spans,
     rates: tuple[Spans, ...],
@@ -160,19 +165,24 @@ def _axis(
     lattice: float,
     sum_images: bool,
 ) -> Axis:
-    """Cached, because retuning changes one axis only and a sweep changes neither."""
     basis = AxisBasis(spans, rates, shape, pitch, widths[-1])
     tests, sources, images = np.array(pairs.tests), np.array(pairs.sources), np.array(pairs.images)
     steps = np.array([[-1, 0, 1]]) if sum_images else images[:, None]
     offsets = (basis.centre[sources] - basis.centre[tests])[:, None] + lattice * steps
-    moments = gaussian_moments(basis, tests, sources, offsets, np.array(widths))
+    moments = gaussian_moments(basis, tests, sources, offsets, np.array(widths), np.array(pairs.widths))
     # Exact symmetry is what conserves energy; quadrature alone leaves it at 1e-6.
     moments[:, 0] = 0.5 * (moments[:, 0] + moments[:, 0, _reversed(pairs)].swapaxes(-1, -2))
 
     own = np.flatnonzero((tests == sources) & (images == 0))
     whitening = _whitening(np.tensordot(np.array(widths), moments[0, 0, own], axes=(0, 1)), basis.has_first)
-    moments = whitening[tests, None] @ moments @ whitening[sources, None].swapaxes(-1, -2)
-    return Axis(basis, whitening, moments)
+    both_sides = np.einsum("pai,pbj->pijab", whitening[tests], whitening[sources])
+    flat = moments.reshape(*moments.shape[:4], -1)
+    whitened = flat @ both_sides.reshape(len(tests), flat.shape[-1], -1)
+    return Axis(basis, whitening, whitened.reshape(moments.shape))
+
+
+# Retuning changes one axis only, and a sweep neither.
+_axis_z, _axis_y = lru_cache(maxsize=4)(_axis), lru_cache(maxsize=3)(_axis)
 
 
 def _reversed(pairs: Pairs) -> IntArray:

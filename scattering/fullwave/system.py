@@ -1,10 +1,13 @@
 """The Galerkin matrix of an expansion at one illumination, and its derivatives."""
 
+from functools import lru_cache
+from itertools import pairwise
+
 import numpy as np
 
 from scattering.constants import ComplexArray, RealArray
-from scattering.fullwave.expansion import Expansion
-from scattering.fullwave.kernels import split_kernels
+from scattering.fullwave.expansion import Axis, Expansion
+from scattering.fullwave.kernels import SplitKernels, split_kernels
 from scattering.waves import Illumination
 
 # The matrix's three terms, each as (kernel, function along z, function along y), with g = 0 and f = 1.
@@ -12,6 +15,7 @@ ALONG_Y, ALONG_Z, CHARGE = (0, 0, 1), (0, 1, 0), (1, 0, 0)
 Term = tuple[int, int, int]
 _TERMS = (ALONG_Y, ALONG_Z, CHARGE)
 _ROWS_AT_ONCE = 24  # patches; bounds the memory beside the matrix itself
+_MOST_FUNCTIONS_CACHED = 300  # along z, in all patches
 
 
 class System:
@@ -20,12 +24,13 @@ class System:
         self.kernels = split_kernels(
             patches.stack, patches.period, patches.height, illumination, tuple(expansion.widths)
         )
-        self.z = expansion.z.transforms(self.kernels.wavenumbers_z)
+        self.z = _transforms_at_orders(expansion.z, self.kernels)
         self.y = expansion.y.transforms(self.kernels.wavenumbers_y)
         self.y[..., 0] = self.y[..., 0].real
         self.sheets = np.array(patches.sheets)
         bounds = np.searchsorted(self.sheets, np.arange(len(patches.stack.sheet_planes) + 1)).tolist()
-        self.members = [slice(*bounds[sheet : sheet + 2]) for sheet in range(len(bounds) - 1)]
+        self.bounds = tuple(bounds)
+        self.members = [slice(*ends) for ends in pairwise(bounds)]
         self.tests, self.sources = np.array(expansion.pairs.tests), np.array(expansion.pairs.sources)
         self.bloch = np.exp(
             -1j * illumination.tangential_wavenumber * patches.period * np.array(expansion.pairs.images)
@@ -69,14 +74,12 @@ class System:
     def _rows(self, term: Term, sheet: int, rows: slice, near: ComplexArray) -> ComplexArray:
         """One term for some test patches of a sheet; (test, function, source, function)."""
         kernel, kind_z, kind_y = term
-        z, y = self.z[kind_z, 0], self.y[kind_y, 0]
-        tests, patches, harmonics = rows.stop - rows.start, len(z), y.shape[-1]
-        along_z = np.empty((tests, patches, self.count_z, self.count_z, harmonics), dtype=complex)
-        for other, members in enumerate(self.members):
-            weighted = z[rows, :, None].conj() * self.kernels.remainder[kernel, sheet, other].T
-            summed = weighted.reshape(-1, z.shape[-1]) @ z[members].reshape(-1, z.shape[-1]).T
-            shaped = summed.reshape(tests, self.count_z, harmonics, -1, self.count_z)
-            along_z[:, members] = shaped.transpose(0, 3, 1, 4, 2)
+        y = self.y[kind_y, 0]
+        tests, patches, harmonics = rows.stop - rows.start, len(y), y.shape[-1]
+        small = patches * self.count_z <= _MOST_FUNCTIONS_CACHED
+        along_z = (_cached_sums if small else _sums_over_orders)(
+            self.expansion.z, self.kernels, self.bounds, kernel, kind_z, sheet, rows.start, rows.stop
+        )
         by_harmonic = y.transpose(0, 2, 1)
         along_y = (by_harmonic[rows, None, :, :, None].conj() * by_harmonic[:, :, None]).real + 0j
         along_y[:, :, 1:] *= 2  # harmonics m and −m together
@@ -170,12 +173,45 @@ class System:
                     blocks = blocks.reshape(-1, self.count_z, self.count_z, self.count_y, self.count_y)
                     square = blocks.swapaxes(2, 3).reshape(len(blocks), self.count_z * self.count_y, -1)
                     tested = tested.reshape(patches, -1, waves)
-                    np.add.at(
-                        tested, self.tests, square @ currents[term].reshape(patches, -1, waves)[self.sources]
-                    )
+                    near = square @ currents[term].reshape(patches, -1, waves)[self.sources]
+                    tested += np.add.reduceat(near, np.searchsorted(self.tests, np.arange(patches)))
                     result[variation] += testing[term].reshape(patches, -1, waves).swapaxes(1, 2) @ tested
         return result
 
     def varied_axes(self) -> list[list[tuple[int, int]]]:
         """For each variation, the terms of the product rule as indices on the z and the y axis."""
         return [([(z, 0)] if z else []) + ([(0, y)] if y else []) for z, y in self.expansion.varied]
+
+
+@lru_cache(maxsize=6)
+def _transforms_at_orders(axis: Axis, kernels: SplitKernels) -> ComplexArray:
+    return axis.transforms(kernels.wavenumbers_z)
+
+
+def _sums_over_orders(
+    axis: Axis,
+    kernels: SplitKernels,
+    bounds: tuple[int, ...],
+    kernel: int,
+    kind: int,
+    sheet: int,
+    start: int,
+    stop: int,
+) -> ComplexArray:
+    """Σ_n conj(F_a) remainder F_a' for the test patches start … stop; (test, source, a, a', m)."""
+    z = _transforms_at_orders(axis, kernels)[kind, 0]
+    patches, count, orders = z.shape
+    harmonics = len(kernels.wavenumbers_y)
+    sums = np.empty((stop - start, patches, count, count, harmonics), dtype=complex)
+    for other, (first, last) in enumerate(pairwise(bounds)):
+        weighted = z[start:stop, :, None].conj() * np.ascontiguousarray(
+            kernels.remainder[kernel, sheet, other].T
+        )
+        summed = weighted.reshape(-1, orders) @ z[first:last].reshape(-1, orders).T
+        sums[:, first:last] = summed.reshape(stop - start, count, harmonics, -1, count).transpose(
+            0, 3, 1, 4, 2
+        )
+    return sums
+
+
+_cached_sums = lru_cache(maxsize=18)(_sums_over_orders)
