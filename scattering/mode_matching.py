@@ -1,13 +1,14 @@
-"""Modulated sheets on a stack, by mode matching with the truncation chosen by convergence (docs/theory.md)."""
+"""Modulated sheets on a stack, by mode matching at a converged truncation (docs/theory.md)."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve, toeplitz
 
 from scattering.constants import VACUUM_IMPEDANCE, ComplexArray, IntArray
 from scattering.mode_matching_banded import BandedSystem, apply_transposed, transposed_bands
+from scattering.mode_matching_limit import converge
 from scattering.profiles import (
     FourierProfile,
     Profile,
@@ -21,11 +22,8 @@ from scattering.waves import Illumination, Scattering, open_orders, stack_ports
 
 SHEET_LOAD = 1 / VACUUM_IMPEDANCE
 
-# The change in S at which refining stops: a finite series converges exponentially, steps and kinks as a power.
-_SERIES_TOLERANCE = 1e-7
-_STEPS_TOLERANCE = 3e-5
-# A result that is still moving by more than this at the largest truncation has not converged.
-CONVERGED_ERROR = 1e-3
+# The least |η0 Y| of a TM step, times k_z/k0 of the highest order; it converges best on a strip grating.
+_OPEN_STEP = 0.3
 _MAX_DENSE_UNKNOWNS = 1300
 _MAX_BANDED_ENTRIES = 100_000
 
@@ -41,21 +39,8 @@ class SheetModel:
 
     def solve(self, illumination: Illumination) -> Scattering:
         """S at a truncation that no longer changes it, or marked as not converged."""
-        banded = self.is_banded(illumination)
-        tolerance = _SERIES_TOLERANCE if banded else _STEPS_TOLERANCE
-        truncations = self._truncations(illumination, banded)
-        previous = self.solve_truncated(illumination, truncations[0])
-        changes = [math.inf]
-        for truncation in truncations[1:]:
-            result = self.solve_truncated(illumination, truncation)
-            changes.append(float(np.abs(result.matrix - previous.matrix).max(initial=0.0)))
-            if changes[-1] <= tolerance:
-                return replace(result, error=changes[-1])
-            previous = result
-        # One small change among large ones is luck, so the last but one counts too.
-        error = max(changes[-1], changes[-2] / 4)
-        error = error if error < 2 else 2.0
-        return replace(result, error=error, converged=error <= CONVERGED_ERROR)
+        solutions = (self.solve_truncated(illumination, one) for one in self._truncations(illumination))
+        return converge(solutions, stepped=self._steps > 0, banded=self.is_banded(illumination))
 
     def solve_truncated(self, illumination: Illumination, truncation: int) -> Scattering:
         """S with `truncation` orders on each side of the one nearest the normal, converged or not."""
@@ -94,7 +79,14 @@ class SheetModel:
     def _harmonics(self) -> int:
         return max((one.harmonics for one in self.profiles if isinstance(one, FourierProfile)), default=0)
 
+    @property
+    def _steps(self) -> int:
+        return max((len(one.steps) for one in self.profiles if isinstance(one, SteppedProfile)), default=0)
+
     def is_banded(self, illumination: Illumination) -> bool:
+        """Is every sheet a finite Fourier series at this frequency?"""
+        if self._steps or illumination.frequency == self.design_frequency:
+            return not self._steps
         beyond = self._harmonics + 1
         return all(len(series) // 2 < beyond for series in self._series(illumination, beyond))
 
@@ -140,32 +132,46 @@ class SheetModel:
         if isinstance(profile, SteppedProfile) and illumination.polarization == "TM" and any(profile.steps):
             # Across a step in TM the current is continuous and the field jumps.
             steps = VACUUM_IMPEDANCE * steps_at_frequency(profile, ratio)
-            series, inverse = step_coefficients(1 / np.where(steps == 0, 1e-4j, steps), count - 1), True
+            resolved = vacuum_wavenumber(illumination.frequency) * self.period / (math.pi * count)
+            series, inverse = step_coefficients(1 / _off_zero(steps, _OPEN_STEP * resolved), count - 1), True
         else:
             series = centred(
                 VACUUM_IMPEDANCE * coefficients_at_frequency(profile, ratio, count - 1), count - 1
             )
         return toeplitz(series[count - 1 :], series[count - 1 :: -1]), inverse
 
-    def _truncations(self, illumination: Illumination, banded: bool) -> list[int]:
+    def _truncations(self, illumination: Illumination) -> list[int]:
         """At least three, each twice the last, from the first that could be enough."""
         sheets = max(len(self.profiles), 1)
-        if banded:
+        unknowns = _MAX_DENSE_UNKNOWNS
+        if self.is_banded(illumination):
             unknowns = _MAX_BANDED_ENTRIES // (3 * sheets * (self._harmonics + 1))
-        else:
-            unknowns = _MAX_DENSE_UNKNOWNS
         least = len(open_orders(self.period, illumination)) // 2 + 2 * self._harmonics + 4
         largest = max(unknowns // (2 * sheets), 4 * least)
-        # A TE sheet guides waves out to k_z = k0 η0 B/2.
-        peak = max(
-            (float(np.abs(one).sum()) for one in self._series(illumination, self._harmonics)), default=0
-        )
-        guided = peak / 2 * vacuum_wavenumber(illumination.frequency) * self.period / (2 * math.pi)
-        steps = max((len(one.steps) for one in self.profiles if isinstance(one, SteppedProfile)), default=0)
-        truncations = [min(max(least + math.ceil(guided), steps // 2 + 1, 8), largest // 4)]
-        while 2 * truncations[-1] <= largest:
-            truncations.append(2 * truncations[-1])
-        return truncations
+        first = max(least + self._guided_orders(illumination), 8)
+        if self._steps:
+            # Steps scatter into the orders around each multiple of their count: the error is regular there.
+            first = self._steps * math.ceil(first / self._steps)
+        while first > largest // 4:
+            first = first // 2 if first // 2 >= least else largest // 4
+        return [first * 2**doubling for doubling in range(int(math.log2(largest / first)) + 1)]
+
+    def _guided_orders(self, illumination: Illumination) -> int:
+        """A capacitive sheet guides TE waves out to k_z = k0 η0 B/2."""
+        if illumination.polarization == "TM":
+            return 0
+        peaks = [
+            sum(map(abs, one.coefficients)) if isinstance(one, FourierProfile) else max(np.imag(one.steps))
+            for one in self.profiles
+        ]
+        wavelengths = vacuum_wavenumber(illumination.frequency) * self.period / (2 * math.pi)
+        return math.ceil(wavelengths * VACUUM_IMPEDANCE * max([0.0, *peaks]) / 2)
+
+
+def _off_zero(steps: ComplexArray, least: float) -> ComplexArray:
+    """Steps with no admittance get a little susceptance, which vanishes as the truncation grows."""
+    direction = -1j if (steps.imag <= 0).all() else 1j
+    return steps + np.where(steps.imag < 0, -1j, direction) * np.maximum(least - np.abs(steps), 0)
 
 
 def centred_orders(period: float, illumination: Illumination, truncation: int) -> IntArray:

@@ -108,9 +108,12 @@ class Problem:
         return np.clip(np.median(bare, axis=1), 1, 300).tolist()
 
     def rules(
-        self, sheet: int, harmonics: int, lossy: bool, tm_sign: int, headroom: float
+        self, sheet: int, harmonics: int, lossy: bool, tm_sign: int, headroom: float, scale: float = 1.0
     ) -> SheetRules | None:
-        """None for a sheet that is given. The arguments settle only what the config and the mask leave open."""
+        """None for a sheet that is given. The arguments settle only what the config and the mask leave open.
+
+        `headroom` and `scale` are the ceiling and the starts' size, as multiples of the typical admittance.
+        """
         given = self.spec.sheets[sheet]
         if given.profile is not None:
             return None
@@ -144,6 +147,7 @@ class Problem:
             largest = max(map(abs, corners))
             typical, ceiling = min(typical, largest / 2), ceiling if largest > ceiling else math.inf
             ceiling = max(ceiling, 3 * min(map(abs, corners)))
+        typical *= scale
         harmonics = harmonics if given.harmonics is None else given.harmonics
         return SheetRules(
             harmonics, lossy, "even" in given.constraints, tuple(bounds), inside, typical, ceiling, sign

@@ -16,7 +16,7 @@ from scattering.waves import Illumination, open_channels
 
 _FACTORS = (0.99, 1.01)
 # A 1 % error that moves S this far turns a phase by 17°, or sends 9 % of the power astray.
-BRITTLE = 0.3
+_BRITTLE = 0.3
 
 
 def robustness(spec: Spec, period: float, candidate: Candidate) -> Robustness:
@@ -41,10 +41,16 @@ def robustness(spec: Spec, period: float, candidate: Candidate) -> Robustness:
     )
 
 
-def brittleness_warnings(found: Robustness) -> tuple[str, ...]:
-    change, quantity = max((found.admittance, "sheet admittance"), (found.thickness, "slab thickness"))
-    if change <= BRITTLE:
+def is_brittle(candidate: Candidate) -> bool:
+    found = candidate.robustness
+    return found is not None and max(found.admittance, found.thickness) > _BRITTLE
+
+
+def brittleness_warnings(candidate: Candidate) -> tuple[str, ...]:
+    found = candidate.robustness
+    if found is None or not is_brittle(candidate):
         return ()
+    change, quantity = max((found.admittance, "sheet admittance"), (found.thickness, "slab thickness"))
     return (
         f"The design is too brittle to build: a 1 % error in {quantity} moves a targeted S by {change:.2f}. "
         "Allow more harmonics, free the thickness, or ask for less.",

@@ -10,7 +10,7 @@ from pipeline.spec import Spec
 from pipeline.synthesis.finds import GOAL, Find, best_distinct
 from pipeline.synthesis.limits import MaskLimits
 from pipeline.synthesis.problem import Problem
-from pipeline.synthesis.robustness import brittleness_warnings, robustness
+from pipeline.synthesis.robustness import brittleness_warnings, is_brittle, robustness
 from pipeline.synthesis.space import Space, middle_stack
 from pipeline.synthesis.trial import Trial, run_trial
 
@@ -18,7 +18,7 @@ _MAX_CANDIDATES = 8
 # Efforts are nominal seconds of one core.
 _FIRST_EFFORT, _FULL_EFFORT = 0.05, 0.4
 _EFFORT_IN_PROCESS = 1.5  # about what it costs to start the workers
-_TOTAL_EFFORT = 18.0
+_TOTAL_EFFORT = 15.0
 _TRIALS_PER_ROUND = 6
 _MAX_ROUNDS = 12
 _STURDY, _BRITTLE = 15.0, 200.0  # sensitivities that are never, and always, worth another round
@@ -36,7 +36,8 @@ def search(spec: Spec, period: float, limits: MaskLimits | None, context: Contex
     problem = Problem(spec, period, limits)
     given = tuple(sheet.profile for sheet in spec.sheets if sheet.profile is not None)
     if len(given) == len(spec.sheets) and not (spec.targets and Space(spec, (), None).varied):
-        return SearchResult((_with_robustness(problem, Candidate(middle_stack(spec), given)),))
+        candidate = _with_robustness(problem, Candidate(middle_stack(spec), given))
+        return SearchResult((candidate,), warnings=brittleness_warnings(candidate))
     finds: list[Find] = []
     interrupted = False
     try:
@@ -45,11 +46,13 @@ def search(spec: Spec, period: float, limits: MaskLimits | None, context: Contex
         if not finds:
             raise
         interrupted = True
-    candidates = tuple(_with_robustness(problem, find.candidate) for find in finds)
-    assert candidates[0].robustness is not None
-    return SearchResult(
-        candidates, interrupted, _warnings(finds[0]) + brittleness_warnings(candidates[0].robustness)
+    candidates = [_with_robustness(problem, find.candidate) for find in finds]
+    # A design that meets the targets and can be built comes before a more exact one that can't.
+    order = sorted(
+        range(len(finds)), key=lambda i: (finds[i].rank[:3], finds[i].met and is_brittle(candidates[i]))
     )
+    warnings = _warnings(finds[order[0]]) + brittleness_warnings(candidates[order[0]])
+    return SearchResult(tuple(candidates[index] for index in order), interrupted, warnings)
 
 
 def _run_rounds(problem: Problem, context: Context, finds: list[Find]) -> None:
@@ -71,7 +74,10 @@ def _run_rounds(problem: Problem, context: Context, finds: list[Find]) -> None:
 
 
 def _trial(problem: Problem, number: int, index: int, finds: list[Find]) -> Trial:
-    """Later rounds have more starts, more harmonics and larger admittances, and build on the best so far."""
+    """Later rounds have more starts, more harmonics and more varied admittances.
+
+    Every third trial builds on the best so far, and the others start afresh with fewer harmonics.
+    """
     seed = (problem.spec.seed % 2**63, number, index)
     random = np.random.default_rng((*seed, 1))
     ladder = problem.harmonics_ladder
@@ -80,16 +86,20 @@ def _trial(problem: Problem, number: int, index: int, finds: list[Find]) -> Tria
     unmet = number >= 2 and not finds[0].met
     lossy = problem.needs_loss or (unmet and not problem.accounts_for_all_power and (number + index) % 2 == 0)
     headroom = 6.0 * 1.5 ** min(number // 2, 3)
-    tm_signs = (
-        random.choice([1, 1, -1], len(problem.spec.sheets)) if number else [1] * len(problem.spec.sheets)
-    )
+    scale = float(random.choice([0.3, 0.5, 1, 2])) if index % 3 else 1.0
     rules = tuple(
-        problem.rules(sheet, harmonics, lossy, int(sign), headroom) for sheet, sign in enumerate(tm_signs)
+        problem.rules(sheet, harmonics, lossy, int(random.choice([1, -1])) if number else 1, headroom, scale)
+        for sheet in range(len(problem.spec.sheets))
     )
-    parents = tuple(find.candidate for find in finds[index // 3 :][:3]) if index % 3 == 0 else ()
-    effort = min(_FIRST_EFFORT * 2**number, _FULL_EFFORT)
     return Trial(
-        problem, rules, seed, effort, keep=3 if problem.limits else min(number + 1, 3), parents=parents
+        problem,
+        rules,
+        seed,
+        effort=min(_FIRST_EFFORT * 2**number, _FULL_EFFORT),
+        keep=3 if problem.limits else min(number + 1, 3),
+        parents=() if index % 3 else tuple(find.candidate for find in finds[index // 3 :][:3]),
+        # Weak inductive sheets guide TM waves far out.
+        depth=3 if problem.has_tm and scale < 1 and problem.limits is None else 1,
     )
 
 
@@ -129,7 +139,7 @@ def _warnings(best: Find) -> tuple[str, ...]:
         return ("No design that was found has a converged solution, so its figures can't be trusted.",)
     if not best.met:
         return (
-            f"No design that was found meets the targets: the best misses by {best.error:.3g} times `accept`. "
+            f"No design that was found meets the targets: the least error is {best.error:.3g} × `accept`. "
             "More harmonics or sheets, a free thickness, less loss or another seed may help.",
         )
     return ()

@@ -27,11 +27,12 @@ class Trial:
     effort: float  # nominal seconds for the screening; refining may take a few times as much
     keep: int  # how many designs to refine
     parents: tuple[Candidate, ...] = ()  # earlier designs to carry on from, best first
+    depth: int = 1  # of the truncation while screening; see Workbench
 
 
 def run_trial(trial: Trial) -> tuple[list[Find], float]:
     """The designs found, and the effort spent."""
-    bench = Workbench(trial.problem, trial.rules)
+    bench = Workbench(trial.problem, trial.rules, trial.depth)
     finds: list[Find] = []
     # A wild start may overflow; it then has the highest cost and drops out.
     with np.errstate(all="ignore"):

@@ -20,13 +20,14 @@ _MAX_POINT_EFFORT = 0.03
 
 
 class Workbench:
-    def __init__(self, problem: Problem, rules: tuple[SheetRules | None, ...]) -> None:
+    def __init__(self, problem: Problem, rules: tuple[SheetRules | None, ...], depth: int = 1) -> None:
+        """`depth` multiplies the orders that screening keeps beyond the guided waves."""
         self.problem, self.spec = problem, problem.spec
         self.space = Space(self.spec, rules, problem.steps)
         self.effort = Effort()
         self.effort_limit = math.inf  # every descent ends once this much is spent
         self.stride = max((one.typical for one in self.space.free.values()), default=2.0) / 2
-        self.first_truncation = self._first_truncation()
+        self.first_truncation = self._first_truncation(depth)
         self._objectives: dict[tuple[bool, tuple[Target, ...]], Objective] = {}
         self._landscapes: dict[tuple[int, bool, tuple[Target, ...]], Landscape] = {}
 
@@ -93,7 +94,7 @@ class Workbench:
             self._landscapes[truncation, rough, extra] = landscape
         return self._landscapes[truncation, rough, extra]
 
-    def _first_truncation(self) -> int:
+    def _first_truncation(self, depth: int) -> int:
         """Past the waves that the slabs and a TE sheet guide, by a few times the profile's harmonics."""
         highest = max(target.frequency.high for target in self.spec.targets)
         wavelengths = self.problem.period * highest / SPEED_OF_LIGHT
@@ -101,5 +102,5 @@ class Workbench:
         guided += [min(rules.ceiling, 4 * rules.typical) / 2 for rules in self.space.free.values()]
         given = [sheet.profile for sheet in self.spec.sheets if sheet.profile is not None]
         detail = [one.harmonics if isinstance(one, FourierProfile) else len(one.steps) // 2 for one in given]
-        beyond = (3 if self.problem.has_tm else 1.5) * max([self.space.harmonics, *detail])
+        beyond = depth * (3 if self.problem.has_tm else 1.5) * max([self.space.harmonics, *detail])
         return math.ceil(wavelengths * max([1.0, *guided]) + beyond) + 2
