@@ -8,7 +8,7 @@ import numpy as np
 
 from layouts.atoms import meander, room, size_range
 from layouts.cell import AtomKind, Process, Subcell
-from layouts.grid import steps_above
+from layouts.grid import nearest_steps
 from layouts.rules import design_process
 from meta_atom_lut.meanders import slot_stretch, tallest_amplitude, trusted_amplitude
 from meta_atom_lut.table import TableSetup
@@ -38,7 +38,7 @@ def drawing_process(spec: Spec) -> Process:
 
 
 def drawn_period(spec: Spec) -> float:
-    return drawing_process(spec).snap(spec.period)
+    return round(drawing_process(spec).snap(spec.period), 15)
 
 
 def plain_count(spec: Spec) -> int:
@@ -126,21 +126,24 @@ def _subcell(spec: Spec, count: int, height: float | None, isolation_share: floa
     width, grid = drawn_period(spec) / count, process.grid
     shortest = meander.shortest_period(process)
 
+    def on_grid(length: float) -> float:
+        return round(max(1, nearest_steps(length, grid)) * grid, 15)
+
     def tidy(length: float) -> float:
-        return steps_above(float(f"{length:.2g}"), grid) * grid
+        return on_grid(float(f"{length:.2g}"))
 
     wave = cells.meander_period or max(tidy(1.38 * shortest), shortest)
     if spec.polarization == "TM":
         if height is None:
             height = wave * max(1, round(width / wave)) if wave < 2 * width else tidy(width)
-        return Subcell(width, process.snap(height), cells.isolation or 0.0, wave, "z")
+        return Subcell(width, on_grid(height), cells.isolation or 0.0, wave, "z")
     assert height is not None
     isolation = cells.isolation
     if isolation is None:
         isolation = max(process.min_gap, min(tidy(isolation_share * width), width - 2 * process.min_width))
-    subcell = Subcell(width, process.snap(height), isolation, wave, "y")
+    subcell = Subcell(width, on_grid(height), isolation, wave, "y")
     if cells.meander_period is None and not meander.periods(subcell, process):
-        return replace(subcell, meander_period=shortest)
+        return replace(subcell, meander_period=max(tidy(1.05 * shortest), shortest))
     return subcell
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import lsq_linear
 
 from layouts.cell import SheetAtoms
 from pipeline.retuning.landscape import Landscape
@@ -10,7 +11,7 @@ from pipeline.synthesis.least_squares import Residuals, least_squares
 from scattering.constants import RealArray
 
 # Errors are in units of accept.
-_CLOSE, _SETTLED = 0.2, 0.03
+_ENOUGH, _CLOSE, _SETTLED = 0.4, 0.2, 0.03
 _HARMLESS_ETCH = 0.25  # the change under one standard deviation of etch bias that is not worth reducing
 _ETCH_WEIGHT = 0.3
 _MAX_STEP = 0.35
@@ -30,14 +31,14 @@ def tune(landscape: Landscape, start: SheetAtoms, etch_bias: float, seconds: flo
     position = _descend(landscape, landscape.residuals, landscape.position(start), effort, _CLOSE)
     position = _balance(landscape, position, effort // 2)
     if landscape.error(position) <= 1 and etch_bias:
-        position = _harden(landscape, position, etch_bias, min(effort // 4, 8))
+        position = _harden(landscape, position, etch_bias, min(effort // 4, 5))
     if landscape.error(position) <= 20:
         for _ in range(3):
             landscape.anchor(position)
             anchored = position
             position = _descend(landscape, landscape.residuals, position, min(effort // 2, 8), _SETTLED)
             position = min(anchored, _balance(landscape, position, min(effort // 2, 8)), key=landscape.error)
-            if np.abs(position - anchored).max() < 0.03:
+            if np.abs(position - anchored).max() < 0.1:
                 break
     atoms = _onto_grid(landscape, position)
     final = landscape.position(atoms)
@@ -58,14 +59,23 @@ def _descend(
         max_evaluations=effort,
         max_step=_MAX_STEP,
         min_gain=0.03,
-        done=lambda position: landscape.error(position) <= goal,
+        done=lambda at: landscape.error(at) <= goal or _is_spent(landscape, residuals, at),
     )
     return fit.point
 
 
+def _is_spent(landscape: Landscape, residuals: Residuals, position: RealArray) -> bool:
+    """With the targets met, does a short step promise too little to be worth a solve?"""
+    if landscape.error(position) > _ENOUGH:
+        return False
+    values, jacobian = residuals(position)
+    reach = np.maximum(landscape.lower - position, -0.05), np.minimum(landscape.upper - position, 0.05) + 1e-12
+    return bool(2 * lsq_linear(jacobian, -values, reach, method="bvls").cost > 0.7 * values @ values)
+
+
 def _balance(landscape: Landscape, position: RealArray, effort: int) -> RealArray:
     """Where least squares leaves a near miss, lower the worst error at the cost of the others."""
-    if not 0.5 < landscape.error(position) < 3:
+    if not _ENOUGH < landscape.error(position) < 3:
         return position
     balanced = _descend(
         landscape,
@@ -103,8 +113,8 @@ def _harden(landscape: Landscape, position: RealArray, etch_bias: float, effort:
         max_step=_MAX_STEP,
         done=lambda at: sensitivity(at) <= _HARMLESS_ETCH,
     ).point
-    allowed = max(landscape.error(position), _CLOSE)
-    hardened = _descend(landscape, landscape.residuals, hardened, effort, _CLOSE)
+    allowed = max(landscape.error(position), _ENOUGH)
+    hardened = _descend(landscape, landscape.residuals, hardened, effort, _ENOUGH)
     gained = landscape.error(hardened) <= allowed and sensitivity(hardened) < sensitivity(position)
     return hardened if gained else position
 

@@ -1,12 +1,18 @@
 import os
 import socket
+import subprocess
+import sys
 import time
+import tomllib
 from functools import partial
 
 import numpy as np
 import pytest
+from distributed import Client, LocalCluster
+from front_configs import RETROREFLECTOR
 from threadpoolctl import threadpool_info
 
+import pipeline
 from metasurface_io.errors import InputError
 from pipeline.parallel import cluster, open_map
 from pipeline.parallel.local import stop_workers
@@ -77,3 +83,45 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         with pytest.raises(InputError, match="no Dask scheduler answers"), open_map(scheduler=address):
             pass
+
+
+@pytest.fixture
+def two_workers(tmp_path):
+    """A scheduler and two worker processes, on loopback only."""
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **loopback) as scheduler:
+        address = scheduler.scheduler_address
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny", "--nthreads=1"]
+        command += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
+        workers = [subprocess.Popen([*command, f"--local-directory={tmp_path}"]) for _ in range(2)]
+        try:
+            with Client(address, set_as_default=False) as client:
+                client.wait_for_workers(2, timeout=120)
+                yield client, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_a_cluster_that_loses_a_worker_mid_run_gives_the_local_result(two_workers, tmp_path):
+    client, workers = two_workers
+
+    def stop_the_first_to_get_a_task(dask_worker):
+        execute = dask_worker.execute
+
+        def execute_or_stop(*arguments, **options):
+            try:
+                (tmp_path / "stopped").touch(exist_ok=False)
+            except FileExistsError:
+                return execute(*arguments, **options)
+            os._exit(1)
+
+        dask_worker.execute = execute_or_stop
+
+    client.run(stop_the_first_to_get_a_task)
+    config = tomllib.loads(RETROREFLECTOR) | {"until": "optimize"}
+    remote = pipeline.run(config, scheduler=client.scheduler.address)
+    assert sorted(worker.poll() == 1 for worker in workers) == [False, True]
+    assert remote.met
+    assert remote.data == pipeline.run(config, jobs=1).data == pipeline.run(config, jobs=2).data

@@ -1,0 +1,1 @@
+"""From a tidy table of exports to a corrected lookup table: `measure`, then `calibrate`."""

@@ -1,0 +1,152 @@
+"""Corrects the computed table to the data: first by the etch bias, then by a smooth, monotone remainder."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from layouts.cell import Atom, AtomKind
+from meta_atom_lut.build import build_table
+from meta_atom_lut.calibration import wording
+from meta_atom_lut.calibration.measurement import Measurement
+from meta_atom_lut.calibration.measuring import CALIBRATED_KINDS
+from meta_atom_lut.calibration.model_curve import ModelCurve
+from meta_atom_lut.calibration.physical_fit import PhysicalFit, fit_physics
+from meta_atom_lut.calibration.samples import Comparison, Samples, gather
+from meta_atom_lut.calibration.smoothing import smooth
+from meta_atom_lut.model import admittances
+from meta_atom_lut.table import Origin, Row, Table, TableSetup
+from metasurface_io.errors import InputError
+from scattering.constants import ComplexArray, RealArray
+
+_LEAST_SLOPE = 0.05  # of the model's, so that the table can be inverted
+_CROWDED = 0.02  # in ModelCurve.place; a computed row this near a measured one gives way to it
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    table: Table  # its `notes` say in words what was found
+    physical_fit: PhysicalFit
+    comparisons: tuple[Comparison, ...]  # one for each kind of atom with data
+    warnings: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitted:
+    """A kind's corrected levels at the sizes of its rows and of its data."""
+
+    sizes: RealArray
+    levels: ComplexArray
+    origins: list[Origin]
+
+    def at(self, size: float) -> tuple[complex, Origin]:
+        index = int(np.abs(self.sizes - size).argmin())
+        return complex(self.levels[index]), self.origins[index]
+
+
+def calibrate(setup: TableSetup, measurements: Sequence[Measurement], earlier: Table | None = None) -> Calibration:
+    """The table of `setup`, corrected to the measurements. Its rows hold for the atoms as drawn.
+
+    The measured rows of an `earlier` table count as data for the kinds that have no new ones.
+    """
+    if not measurements:
+        raise InputError(None, None, "there are no measurements to calibrate with")
+    for each in measurements:
+        if each.kind not in CALIBRATED_KINDS:
+            raise InputError(each.source, "kind", f"must be one of {', '.join(CALIBRATED_KINDS)}, not {each.kind!r}")
+    measurements = [*measurements, *_carried_over(earlier, {each.kind for each in measurements})]
+    measured = {each.kind for each in measurements}
+    computed = build_table(replace(setup, kinds=tuple(dict.fromkeys([*setup.kinds, *sorted(measured)]))))
+    curves = {kind: ModelCurve(setup, kind) for kind in CALIBRATED_KINDS if kind in {*computed.setup.kinds, *measured}}
+    samples = {
+        kind: gather(curve, [each for each in measurements if each.kind == kind])
+        for kind, curve in curves.items()
+        if kind in measured
+    }
+    physical = fit_physics(list(samples.values()))
+    bias = physical.etch_bias if physical.finds_etch_bias else 0.0
+    fitted = _fit_kinds(curves, samples, bias)
+
+    incidence = {kind: samples.get(kind, next(iter(samples.values()))).incidence for kind in curves}
+    rows = {kind: _rows(curves[kind], fitted[kind], incidence[kind]) for kind in curves}
+    if "patch" in computed.setup.kinds:
+        atoms = [row.atom for row in computed.rows if row.atom.kind == "patch"]
+        values = admittances(setup, atoms, bias).tolist()
+        rows["patch"] = [Row(atom, value, "extrapolated") for atom, value in zip(atoms, values, strict=True)]
+    comparisons = tuple(_compare(each, fitted[kind]) for kind, each in samples.items())
+    table = Table(
+        computed.setup,
+        tuple(row for kind in computed.setup.kinds for row in rows[kind]),
+        "calibrated from " + " and ".join(dict.fromkeys(each.source for each in measurements)),
+        bias or None,
+        wording.notes(setup, physical, comparisons),
+    )
+    warnings = [warning for each in measurements for warning in each.warnings]
+    return Calibration(table, physical, comparisons, (*warnings, *wording.warnings(table, physical, comparisons)))
+
+
+def _carried_over(earlier: Table | None, replaced: set[AtomKind]) -> list[Measurement]:
+    carried = []
+    for kind in CALIBRATED_KINDS:
+        rows = [row for row in (earlier.rows if earlier else ()) if (row.atom.kind, row.origin) == (kind, "measured")]
+        if earlier and kind not in replaced and len(rows) > 1:
+            sizes, values = np.array([row.atom.size for row in rows]), np.array([row.admittance for row in rows])
+            carried.append(Measurement(kind, sizes, values, source=earlier.source.removeprefix("calibrated from ")))
+    return carried
+
+
+def _fit_kinds(curves: dict[AtomKind, ModelCurve], samples: dict[AtomKind, Samples], bias: float) -> dict[AtomKind, _Fitted]:
+    """The meander of amplitude 0 is the smallest gap, so whichever has data leads and the other starts there."""
+    fitted = {kind: _fit(curve, samples.get(kind), bias) for kind, curve in curves.items() if kind == "strip"}
+    order: list[AtomKind] = ["gap", "meander"] if "gap" in samples else ["meander", "gap"]
+    joint = None
+    for kind in (kind for kind in order if kind in curves):
+        fitted[kind] = _fit(curves[kind], samples.get(kind), bias, joint)
+        joint = fitted[kind].at(curves[kind].sizes[0])
+    return fitted
+
+
+def _fit(curve: ModelCurve, data: Samples | None, bias: float, joint: tuple[complex, Origin] | None = None) -> _Fitted:
+    sizes = curve.sizes
+    if data:
+        distances = np.abs(curve.place(sizes)[:, None] - curve.place(data.sizes)).min(axis=1)
+        needed = distances > _CROWDED
+        needed[[0, -1]] = distances[[0, -1]] > 1e-6
+        sizes = np.union1d(sizes[needed], data.sizes)
+    levels = curve.nominal(sizes) + curve.change(sizes, etch_bias=bias)
+    origins = np.full(len(sizes), "extrapolated", dtype=object)
+    if joint:
+        levels += joint[0] - levels[0]
+    if data:
+        own = np.searchsorted(sizes, data.sizes)
+        origins[0 if joint else own[0] : own[-1]] = "interpolated"
+        origins[own] = "measured"
+        free = (data.sizes > 0) if joint else np.ones(len(own), dtype=bool)
+        places, excess, steps = curve.place(sizes), (data.levels - levels[own])[free], np.diff(levels.real)
+
+        def is_monotone(correction: RealArray) -> bool:
+            return bool((np.diff(correction) / steps > _LEAST_SLOPE - 1).all())
+
+        known, spread, pinned = places[own][free], data.spread[free], joint is not None
+        levels += smooth(known, excess.real, spread, places, is_monotone, pinned)
+        levels += 1j * smooth(known, excess.imag, spread, places, pinned=pinned)
+    if joint and origins[0] != "measured":
+        origins[0] = "extrapolated" if joint[1] == "extrapolated" else "interpolated"
+    return _Fitted(sizes, levels, origins.tolist())
+
+
+def _rows(curve: ModelCurve, fitted: _Fitted, incidence: float) -> list[Row]:
+    """Data for sizes too small to draw shape the curve, but get no row."""
+    to_normal = np.exp(-curve.change(fitted.sizes, incidence=incidence).real)
+    columns = (fitted.sizes.tolist(), curve.admittance(fitted.levels).tolist(), fitted.origins, to_normal.tolist())
+    return [
+        Row(Atom(curve.kind, size), admittance, origin, factor)
+        for size, admittance, origin, factor in zip(*columns, strict=True)
+        if size >= curve.sizes[0] * (1 - 1e-6)
+    ]
+
+
+def _compare(data: Samples, fitted: _Fitted) -> Comparison:
+    curve = data.curve
+    columns = (data.levels, curve.nominal(data.sizes), fitted.levels[np.searchsorted(fitted.sizes, data.sizes)])
+    return Comparison(curve.kind, data.sizes, *(curve.admittance(levels) for levels in columns), data.incidence)

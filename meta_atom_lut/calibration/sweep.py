@@ -1,0 +1,48 @@
+"""A tidy table on its way to one sweep, with what the user must be told about the choices made."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from meta_atom_lut.calibration.measurement import ExportOptions
+from meta_atom_lut.readers.tidy import FIXED_COLUMNS
+from meta_atom_lut.readers.variables import column_variable, split_key
+from metasurface_io.errors import InputError
+
+SIZE, HERTZ, ROLE = "size ", "hertz ", "role "  # columns added here; no variable's key ends in a space
+
+
+@dataclass
+class Sweep:
+    table: pd.DataFrame
+    options: ExportOptions
+    warnings: list[str] = field(default_factory=list)
+    settled: set[str] = field(default_factory=set)  # variables that are accounted for
+
+    @property
+    def files(self) -> list[str]:
+        return list(self.table["file"].unique())
+
+    @property
+    def variables(self) -> list[str]:
+        return [key for key in self.table.columns if key not in (*FIXED_COLUMNS, SIZE, HERTZ, ROLE)]
+
+    def describe_files(self, full_paths: bool = False) -> str:
+        names = [file if full_paths else Path(file).name for file in self.files]
+        return " and ".join(names) if len(names) < 3 else f"{names[0]} and {len(names) - 1} more files"
+
+    def refusal(self, key: str | None, cause: str) -> InputError:
+        return InputError(self.describe_files(full_paths=True), key, cause)
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(f"{self.describe_files()}: {message}")
+
+    def keys_named(self, name: str) -> list[str]:
+        """A variable has two keys when only some of the files give its unit."""
+        spellings = (name.strip().lstrip("$"), split_key(column_variable(name)[0])[0])
+        for fold in (str, str.casefold):
+            for spelling in spellings:
+                if keys := [key for key in self.variables if fold(split_key(key)[0]) == fold(spelling)]:
+                    return keys
+        return []

@@ -1,0 +1,158 @@
+"""The variables other than the size: the user's choice among them, the angle, and none left swept."""
+
+import math
+import re
+
+import numpy as np
+import pandas as pd
+
+from meta_atom_lut.calibration.file_names import name_variables
+from meta_atom_lut.calibration.sweep import HERTZ, ROLE, SIZE, Sweep
+from meta_atom_lut.readers.variables import Value, named_value, split_key
+from metasurface_io.units import format_frequency, format_length
+
+# Counters and solver statistics, which change from run to run and are no part of the structure.
+BOOKKEEPING = re.compile(
+    r"(?i)(mesh.?)?pass(es)?|.*\b(id|index|no|nr)|(run|sim|file|case|row|point|sweep|part|sample|dv|unnamed)"
+    r"[_ ]?(id|number)?|#|n|origin|notes?|comments?|date|time|delta.?s|tet\w*|mesh.*|to_normal"
+)
+INCIDENCE = re.compile(r"(?i)(scan_?)?(theta|θ)(_?(scan|inc|in|i|0|deg))?|inc|incidence|inc\w*[_ ]angle|aoi|angle.*")
+_AZIMUTH = re.compile(r"(?i).*(phi|φ|pol|phase|azimuth).*")
+_MESH_PASS = re.compile(r"(?i)(mesh.?)?pass")
+
+
+def describe(key: str, value: Value) -> str:
+    """A value as it can be typed after `--select NAME=`."""
+    unit = split_key(key)[1]
+    if isinstance(value, str):
+        return value[:30]
+    if unit in ("m", "Hz"):
+        return (format_length if unit == "m" else format_frequency)(value).replace(" ", "").replace("µ", "u")
+    return f"{value:.10g}"
+
+
+def list_values(key: str, column: pd.Series) -> str:
+    values = column.dropna().unique()
+    return ", ".join(describe(key, value) for value in values[:6]) + (", …" if len(values) > 6 else "")
+
+
+def apply_selection(sweep: Sweep) -> None:
+    for name, text in sweep.options.select.items():
+        keys = sweep.keys_named(name)
+        if not keys:
+            names = ", ".join(split_key(key)[0] for key in sweep.variables[:20]) or "none"
+            raise sweep.refusal("--select", f"there is no variable {name!r}; the variables are: {names}")
+        if text == "*":
+            sweep.settled.update(keys)
+        else:
+            _keep(sweep, keys, text, "--select")
+
+
+def _keep(sweep: Sweep, keys: list[str], text: str, option: str) -> None:
+    wanted_key, wanted = named_value("x", text)
+    chosen = np.zeros(len(sweep.table), dtype=bool)
+    for key in keys:
+        # A bare number may be in the unit that the file showed, which is lost by now.
+        is_bare = split_key(key)[1] == "m" and split_key(wanted_key)[1] is None
+        scales = (1.0, 1e-3, 1e-6, 1e-9) if is_bare else (1.0,)
+        column = sweep.table[key]
+        matches = [value for value in column.dropna().unique() if _equal(value, wanted, text, scales)]
+        chosen |= column.isin(matches).to_numpy()
+    chosen |= sweep.table[keys].isna().all(axis=1).to_numpy() & chosen.any()
+    if not chosen.any():
+        name, values = split_key(keys[0])[0], list_values(keys[0], sweep.table[keys[0]])
+        raise sweep.refusal(option, f"{name} is never {text}; its values are {values}")
+    sweep.table = sweep.table[chosen]
+
+
+def _equal(value: Value, wanted: Value, text: str, scales: tuple[float, ...]) -> bool:
+    if isinstance(value, str) or isinstance(wanted, str):
+        return str(value).casefold() == text.strip().casefold()
+    return any(math.isclose(value, wanted * scale, rel_tol=1e-5, abs_tol=1e-15) for scale in scales)
+
+
+def stated_incidence(sweep: Sweep) -> float | None:
+    """Degrees, from the option, a variable or the files' names; None if nothing says."""
+    given = sweep.options.incidence
+    angles = [key for key in sweep.variables if split_key(key)[1] in ("deg", None) and key not in sweep.settled]
+    keys = [key for key in angles if INCIDENCE.fullmatch(split_key(key)[0])]
+    for key in keys:
+        if given is not None and sweep.table[key].nunique() > 1:
+            _keep(sweep, [key], f"{given:.10g}", "--incidence")
+    found = [(key, value) for key in keys for value in sweep.table[key].dropna().unique()]
+    if not found:
+        named = (item for file in sweep.files for item in name_variables(file).items())
+        found = [(key, value) for key, value in named if INCIDENCE.fullmatch(split_key(key)[0])]
+    sweep.settled.update(keys)
+    values = sorted({round(abs(value), 6) for _, value in found if not isinstance(value, str)})
+    name = split_key(found[0][0])[0] if found else ""
+    if len(values) > 1 and (given is None or not keys):
+        listed = ", ".join(f"{value:g}" for value in values[:6])
+        mend = f"--select {name}={values[0]:g}" if keys else "the files of one angle"
+        raise sweep.refusal(name, f"{name} is swept as well as the size ({listed}); choose one with {mend}")
+    if given is not None:
+        if values and abs(abs(given) - values[0]) > 0.01:
+            sweep.warn(f"--incidence {given:g} is used, although {name} is {values[0]:g}")
+        return abs(given)
+    if found:
+        key = found[0][0]
+        may_be_radians = values and split_key(key)[1] is None and 0 < values[0] < 1.6
+        if not values or may_be_radians or values[0] >= 90:
+            cause = f"{describe(*found[0])} is no clear angle of incidence in degrees; give --incidence"
+            raise sweep.refusal(name, cause)
+        return float(values[0])
+    for key in angles:
+        name, unit = split_key(key)
+        if unit == "deg" and not _AZIMUTH.fullmatch(name) and any(sweep.table[key].dropna().unique()):
+            cause = f"this angle ({list_values(key, sweep.table[key])}°) may be the incidence; give --incidence"
+            raise sweep.refusal(name, cause)
+    return None
+
+
+def keep_last_mesh_pass(sweep: Sweep) -> None:
+    for key in filter(_MESH_PASS.fullmatch, sweep.variables):
+        passes = pd.to_numeric(sweep.table[key].astype(object), errors="coerce")
+        earlier = passes < passes.groupby([sweep.table[SIZE], sweep.table["file"]], observed=True).transform("max")
+        if earlier.any():
+            sweep.table = sweep.table[~earlier]
+            sweep.warn(f"there are several values of {key} for one size; the last is used")
+
+
+def refuse_second_variable(sweep: Sweep) -> None:
+    """Every size must be one structure, and nothing but the size may set the structures apart."""
+    table = sweep.table
+    varied = [key for key in sweep.variables if key not in sweep.settled and table[key].nunique() > 1]
+    varied.sort(key=lambda key: (bool(BOOKKEEPING.fullmatch(key)), table[key].nunique()))
+    point = [SIZE, HERTZ, ROLE, "part"]
+    first = table.groupby(point, observed=True)["value"].transform("first")
+    clashing = table[(table["value"] - first).abs() > 1e-6 * first.abs().clip(lower=1e-6 * first.abs().max())]
+    points, sizes = len(table.drop_duplicates([SIZE, HERTZ])), table[SIZE].nunique()
+    for key in varied:
+        name, column = split_key(key)[0], table[key]
+        at_one_point = table.groupby([SIZE, HERTZ])[key].nunique().max() > 1
+        if BOOKKEEPING.fullmatch(name) and not (at_one_point and len(clashing)):
+            continue
+        combinations = len(table.drop_duplicates([SIZE, key]))
+        # A result has a value for each point, and a dependent length has one for each size.
+        is_result = column.nunique() > sizes / 2 or table.groupby(HERTZ)[key].nunique().max() == 1
+        splits_sizes = combinations < points or points == sizes
+        if at_one_point or (not is_result and splits_sizes and not _is_steady(column)):
+            cause = (
+                f"{name} is swept as well as the size ({list_values(key, column)}); choose one with "
+                f"--select '{name}={describe(key, column.dropna().iloc[0])}'"
+            )
+            raise sweep.refusal(name, cause + ("" if at_one_point else f", or '{name}=*' if it doesn't matter"))
+    if len(clashing):
+        row = clashing.iloc[0]
+        same = table[(table[point] == row[point]).all(axis=1)]
+        cause = (
+            f"there are different values for the size {format_length(row[SIZE])} at {format_frequency(row[HERTZ])}, "
+            "and no variable that tells them apart; keep one run for each size"
+        )
+        raise Sweep(same, sweep.options).refusal(row["trace"], cause)
+
+
+def _is_steady(column: pd.Series) -> bool:
+    """A result such as a total power, which differs in its last digits only."""
+    values = list(column.dropna().unique())
+    return not any(isinstance(value, str) for value in values) and np.ptp(values) < 1e-3 * np.abs(values).max()

@@ -1,0 +1,60 @@
+"""Readers of what simulators, instruments and spreadsheets export. They know formats, and no physics.
+
+A dialect is a module with `recognises(head)` and `read(path, text)`, and a place in `_DIALECTS`.
+"""
+
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+
+from meta_atom_lut.readers import comsol, cst, hfss, plain, touchstone
+from meta_atom_lut.readers.traces import EXPRESSION
+from meta_atom_lut.readers.tidy import Curve, tidy_table
+from metasurface_io.errors import InputError
+from metasurface_io.text import read_text
+
+MAX_BYTES = 250_000_000  # of all files together
+
+_DIALECTS = (touchstone, cst, comsol, hfss, plain)  # the last recognises anything
+_HEAD = 100_000  # characters by which a dialect is recognised
+
+
+def read_exports(paths: Iterable[str | PathLike[str]]) -> pd.DataFrame:
+    """Read files of any dialect, or folders of them, into one table with a row for each number.
+
+    Columns: `file`, `trace`, `part`, `value`, then the frequency and the files' variables, each named
+    with its unit where the file gives one: `frequency [Hz]`, `w [m]`, `theta [deg]`.
+    """
+    files = list(dict.fromkeys(file for path in paths for file in _files(Path(path))))
+    if not files:
+        raise InputError(None, None, "no data files were given")
+    total = 0
+    for file in files:
+        total += file.stat().st_size if file.is_file() else 0
+        if total > MAX_BYTES:
+            cause = f"the data are larger than the limit of {MAX_BYTES / 1e6:g} MB; export fewer frequencies"
+            raise InputError(file, None, cause)
+    return tidy_table({str(file): _read(file) for file in files})
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    files = sorted(file for file in path.iterdir() if file.is_file() and not file.name.startswith("."))
+    if not files:
+        raise InputError(path, None, "the folder holds no files")
+    return files
+
+
+def _read(path: Path) -> list[Curve]:
+    text = read_text(path, MAX_BYTES)
+    if not text or text.isspace():
+        raise InputError(path, None, "the file is empty")
+    text = text.replace("−", "-").replace("\u00a0", " ")
+    dialect = next(dialect for dialect in _DIALECTS if dialect.recognises(text[:_HEAD]))
+    curves: list[Curve] = dialect.read(path, text)
+    if not any(curve.part != "expression" for curve in curves):
+        raise InputError(path, curves[0].trace if curves else None, EXPRESSION if curves else "holds no data")
+    return curves

@@ -1,0 +1,41 @@
+"""A user's own columns: S-parameters, or the sheet's admittance, impedance or capacitance."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from meta_atom_lut.readers.columns import read_columns
+from meta_atom_lut.readers.tidy import Curve
+from meta_atom_lut.readers.traces import Trace, parse_trace
+
+_PARTNERS = {"mag": ("phase", "deg", "rad"), "db": ("phase", "deg", "rad"), "re": ("im",), "im": ("re",)}
+_PARTNERS |= dict.fromkeys(("phase", "deg", "rad"), ("mag", "db"))
+_ALSO_A_VARIABLE = re.compile(r"ang|amp", re.IGNORECASE)  # an angle of incidence, a meander's amplitude
+
+
+def recognises(head: str) -> bool:
+    return True
+
+
+def read(path: Path, text: str) -> list[Curve]:
+    return read_columns(path, text, interpret=_traces)
+
+
+def _traces(labels: Sequence[str]) -> list[Trace | None]:
+    """A bare `phase` completes the trace on its left. Where no trace has a name, they are all S11."""
+    traces = [parse_trace(label) for label in labels]
+    default = None if any(trace and trace.name for trace in traces) else "S(1,1)"
+    for index, trace in enumerate(traces):
+        if trace is None or trace.name:
+            continue
+        left = traces[index - 1] if index else None
+        right = traces[index + 1] if index + 1 < len(traces) else None
+        partners = _PARTNERS.get(trace.part, ())
+        if left and left.name and left.part in partners:
+            name: str | None = left.name
+            scale = left.scale if trace.part in ("re", "im") else 1.0
+        else:
+            is_paired = trace.part == "mag" and right is not None and right.part in partners
+            name, scale = default if is_paired or not _ALSO_A_VARIABLE.match(labels[index]) else None, 1.0
+        traces[index] = Trace(name, trace.part, scale) if name else None
+    return traces

@@ -1,0 +1,137 @@
+"""Touchstone 1 and 2, through scikit-rf. A file holds one size, which its comments or its name give."""
+
+import io
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from meta_atom_lut.readers.tidy import REFERENCE, Curve
+from meta_atom_lut.readers.variables import FREQUENCY, Value, assignments
+from metasurface_io.errors import InputError
+
+MAX_PORTS = 32
+
+_OPTION = r"(?:[kmg]?hz|[syzgh]|ma|db|ri|r[ \t]+[-+.,\de]+(?:[ \t]+[.\d]+)*)"
+_OPTION_LINE = re.compile(rf"^[ \t]*#((?:[ \t]*\b{_OPTION}\b\.?){{1,5}})[ \t]*(?:!.*)?$", re.IGNORECASE | re.MULTILINE)
+_BARE_OPTION_LINE = re.compile(r"\A(?:\s*+!.*\n)+\s*#[ \t]*$|^\[Version\]", re.IGNORECASE | re.MULTILINE)
+_DATA_LINE = re.compile(r"^[ \t]*([-+.]?\d[^!\n]*)", re.MULTILINE)
+_HFSS_PORT = re.compile(r"!\s*Port\s*\[(\d+)\]\s*=\s*([^\n,]*)", re.IGNORECASE)
+_CST_PORT = re.compile(r"!\s*Touchstone port\s*(\d+)\s*=\s*(.*)", re.IGNORECASE)
+
+
+def recognises(head: str) -> bool:
+    return bool(_OPTION_LINE.search(head) or _BARE_OPTION_LINE.search(head))
+
+
+def read(path: Path, text: str) -> list[Curve]:
+    first_row = _DATA_LINE.search(text, max(text.casefold().find("[network data]", 0, 1_000_000), 0))
+    if first_row is None:
+        raise InputError(path, None, "this Touchstone file has no rows of numbers")
+    preamble = text[: first_row.start()]
+    network = _parse(path, text, preamble)
+    frequencies, matrices = network.get_sparameter_arrays()
+    references = np.array(network.z0, dtype=complex)
+    if references.shape != matrices.shape[:2]:
+        raise InputError(path, None, "not every frequency has its port impedances; is the file cut short?")
+    # The option line's R is then a formality; CST writes R 0.
+    is_stated = network.has_hfss_port_impedances or network.reference is not None
+    if not is_stated and re.search(r"(?i)not\s+re-?normali[sz]ed", preamble):
+        references[:] = np.nan
+    references[references == 0] = np.nan
+
+    variables: dict[str, Any] = _variables(preamble) | {FREQUENCY: frequencies}
+    ports = list(enumerate(_port_names(preamble, matrices.shape[1])))
+    return [
+        Curve(f"S({out},{into})", "complex", matrices[:, i, j], variables | {REFERENCE: references[:, i]})
+        for i, out in ports
+        for j, into in ports
+    ]
+
+
+def _parse(path: Path, text: str, preamble: str) -> Any:
+    from skrf.io.touchstone import Touchstone
+
+    ports = _port_count(path, text, preamble)
+    if not 1 <= ports <= MAX_PORTS:
+        raise InputError(path, None, f"has {ports} ports, and the limit is {MAX_PORTS}")
+    if option_line := _OPTION_LINE.search(text):
+        text = text[: option_line.start()] + _in_usual_order(path, option_line[1]) + text[option_line.end() :]
+    text = _DATA_LINE.sub(lambda row: row[0].replace(",", "."), text) if "," in text[len(preamble) :] else text
+    file = _EndingFile(text)
+    file.name = f"data.s{ports}p"
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            return Touchstone(file)
+    except Exception as error:  # its parser lets errors of every type through
+        cause = f"this is no valid Touchstone file of {ports} port(s), or it is cut short ({str(error)[:100].strip()})"
+        raise InputError(path, None, cause) from None
+
+
+class _EndingFile(io.StringIO):
+    """Raises on reading far past its end, where scikit-rf waits forever for a missing [Reference] value."""
+
+    name: str
+    _reads_past_end = 0
+
+    def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
+        line = super().readline(size)
+        if not line:
+            self._reads_past_end += 1
+            if self._reads_past_end > 10:
+                raise EOFError("numbers are missing")
+        return line
+
+
+def _in_usual_order(path: Path, options: str) -> str:
+    """The standard lets options come in any order or not at all; scikit-rf takes them by position."""
+    words = options.casefold().replace(",", ".")
+
+    def option(pattern: str, default: str) -> str:
+        return match[0] if (match := re.search(rf"\b(?:{pattern})\b", words)) else default
+
+    if (parameter := option("[syzgh]", "s")) not in "sz":
+        raise InputError(path, None, f"holds {parameter.upper()}-parameters; export S-parameters")
+    resistance = option(r"r\s[-+.\de\s]*\d", "r 50")
+    return f"# {option('[kmg]?hz', 'ghz')} {parameter} {option('ma|db|ri', 'ma')} {resistance}"
+
+
+def _port_count(path: Path, text: str, preamble: str) -> int:
+    if match := re.search(r"(?i)\[Number of Ports\]\s*(\d{1,6})", preamble):
+        return int(match[1])
+    # Only a frequency's first line has an odd count of numbers.
+    count = 0
+    for row in _DATA_LINE.finditer(text, len(preamble)):
+        numbers = len(row[1].split())
+        if count and (numbers % 2 or count > 2 * MAX_PORTS**2):
+            break
+        count += numbers
+    ports = round((max(count - 1, 0) / 2) ** 0.5)
+    if count != 1 + 2 * ports**2:
+        raise InputError(path, None, f"the first frequency has {count - 1} numbers, which fits no count of ports")
+    return ports
+
+
+def _variables(preamble: str) -> dict[str, Value]:
+    variables: dict[str, Value] = {}
+    for line in preamble.splitlines():
+        comment = line.partition("!")[2]
+        if not _HFSS_PORT.search(line) and not _CST_PORT.search(line):
+            variables |= assignments(comment.partition("{")[2] or comment, spaced_names="{" in comment)
+    return {key: value for key, value in variables.items() if not key.startswith("frequency")}
+
+
+def _port_names(preamble: str, count: int) -> list[str]:
+    """`port:mode` where the comments say, or else the numbers from 1."""
+    names = {int(number): name.strip() for number, name in _HFSS_PORT.findall(preamble)}
+    for number, description in _CST_PORT.findall(preamble):
+        port = re.search(r"(?i)zm(?:ax|in)", description) or re.search(r"\d+", description)
+        mode = re.search(r"(?i)(?:mode\s*|\()(\d+)", description)
+        if port:
+            names[int(number)] = f"{port[0]}:{mode[1]}" if mode else port[0]
+    listed = [re.sub(r"(?i)^(zm..)\((\d+)\)$", r"\1:\2", names.get(n, "")) for n in range(1, count + 1)]
+    is_named = all(listed) and len(set(listed)) == count
+    return listed if is_named else [str(number) for number in range(1, count + 1)]

@@ -1,0 +1,149 @@
+"""What a column's label says that its numbers are.
+
+A label is a trace only if every word and sign in it is understood, so that an expression such as
+`-arg(S(1,1)*exp(...))` is never taken for the S(1,1) inside it.
+"""
+
+import math
+import re
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+# "phase" has no stated unit. A capacitance (F) or an inductance (H) is the imaginary part of the trace Y.
+Part = Literal[
+    "complex", "re", "im", "mag", "db", "deg", "rad", "phase", "capacitance", "inductance", "expression"
+]
+
+EXPRESSION = (
+    "this trace is an expression, or has words that aren't understood. Export the plain S-parameter, as real "
+    "and imaginary parts or as magnitude and phase; --offset and --conjugate do the usual corrections"
+)
+
+
+class Trace(NamedTuple):
+    name: str | None  # S(port[:mode],port[:mode]), or the sheet's Y or Z; None for a bare `phase` or `re`
+    part: Part
+    scale: float = 1.0  # to SI units
+
+
+def _words(parts: dict[Part, str]) -> dict[str, Part]:
+    return {word: part for part, words in parts.items() for word in words.split()}
+
+
+_PARTS = _words(
+    {
+        "re": "re real",
+        "im": "im imag imaginary",
+        "mag": "mag magnitude abs amp ampl amplitude modulus lin linear linmag",
+        "db": "db db20 logmag",
+        "phase": "phase ph pha arg ang angle cang unwrapped",
+        "deg": "deg degree degrees °",
+        "rad": "rad radian radians",
+    }
+)
+_FILLERS = {"part", "in", "of", "val", "complex", "coefficient", "coeff", "sheet", "surface", "per", "sq"}
+_FILLERS |= {"square", "measured", "meas", "simulated", "sim", "parameter", "component", "emw", "ewfd", "u"}
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15, "a": 1e-18}
+_SIEMENS = {f"{prefix}s": _PREFIXES[prefix] for prefix in ("", "m", "u")} | {"siemens": 1.0, "sie": 1.0}
+_OHMS = {f"{prefix}{ohm}": _PREFIXES[prefix] for prefix in ("", "k") for ohm in ("ohm", "ohms", "ω")}
+_FARADS = {f"{prefix}f": _PREFIXES[prefix] for prefix in ("", "n", "p", "f", "a")} | {"farad": 1.0}
+_HENRIES = {f"{prefix}h": _PREFIXES[prefix] for prefix in ("", "n", "p", "f")}
+
+# Names of a sheet's quantities: the trace, its part, and its units.
+_SHEET: dict[tuple[str, ...], tuple[str, Part | None, dict[str, float]]] = {
+    ("admittance", "ys", "y"): ("Y", None, _SIEMENS),
+    ("impedance", "zs", "z"): ("Z", None, _OHMS),
+    ("conductance", "gs", "g"): ("Y", "re", _SIEMENS),
+    ("susceptance", "bs", "b"): ("Y", "im", _SIEMENS),
+    ("resistance", "rs", "r"): ("Z", "re", _OHMS),
+    ("reactance", "xs", "x"): ("Z", "im", _OHMS),
+    ("capacitance", "cap", "cs", "c"): ("Y", "capacitance", _FARADS),
+    ("inductance", "ls", "l"): ("Y", "inductance", _HENRIES),
+}
+
+_PORT = r"[\w .-]{1,60}?"
+_CST_PORT = r"[xyz]m(?:ax|in)|\d{1,3}"
+_S_PARAMETERS = tuple(
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        rf"(?<![a-z])St?\(\s*(?P<a>{_PORT})(?::(?P<m>\d+))?\s*[,;]\s*(?P<b>{_PORT})(?::(?P<n>\d+))?\s*\)",
+        rf"(?<![a-z])S(?P<a>{_CST_PORT})(?:\((?P<m>\d+)\))?[,;.]\s?(?P<b>{_CST_PORT})(?:\((?P<n>\d+)\))?",
+        r"S-parameter(?=.{0,9}?(?P<a>\d)(?P<b>\d)[- ]component)",
+        r"(?:(?<![a-z])|(?<=re)|(?<=im)|(?<=db)|(?<=mag)|(?<=ang))S[_ ]?(?P<a>[1-9])_?(?P<b>[1-9])(?!\d)",
+    )
+)
+_WAVES = dict.fromkeys(("reflection", "refl", "gamma", "γ", "r"), "S(1,1)")
+_WAVES |= dict.fromkeys(("transmission", "trans", "t"), "S(2,1)")
+# Nothing but words, brackets, separators, and hyphens that join words.
+_HARMLESS = re.compile(r"(?:[\w\s()\[\],.:°□]|/(?=\s*[^\W\d]|□)|(?<=\w)-(?=\w)|(?<=[\w)]\s)-(?=\s\w))*")
+_IDLE = re.compile(r"\d\d[- ]component|\bcomp\d\.|\s[(\[]\d+[)\]]|\[-\]", re.IGNORECASE)
+
+
+@lru_cache(maxsize=4096)
+def parse_trace(label: str) -> Trace | None:
+    """The trace under `label`, or None if it is some other column."""
+    label = " ".join(label.split())[:1000]
+    for pattern in _S_PARAMETERS:
+        if match := pattern.search(label):
+            found = match.groupdict()
+            ports = (":".join(filter(None, (found[port], found.get(mode)))) for port, mode in ("am", "bn"))
+            words = _split(f"{label[: match.start()]} u {label[match.end() :]}".replace("( u )", "(u)"))
+            part = None if words is None else _part(words)
+            return Trace(f"S({','.join(ports)})", part) if part else Trace(label, "expression")
+    words = _split(label)
+    return _named_trace(words) if words else None
+
+
+def ports_of(trace: str) -> tuple[tuple[str, int | None], ...]:
+    """The port and mode that an S-parameter's wave leaves by, and those that it came in by."""
+    ends = (end.rpartition(":") for end in trace[2:-1].split(",", 1))
+    return tuple((port, int(mode)) if port and mode.isdecimal() else (port + c + mode, None) for port, c, mode in ends)
+
+
+def _split(text: str) -> list[str] | None:
+    """The words of a label, or None if it has arithmetic in it."""
+    text = re.sub(r"\|([^|]*)\|", r" mag \1", _IDLE.sub(" ", text)).replace("∠", " phase ")
+    text = re.sub(r"\b([Rr]e|[Ii]m)(?=[YZ])|(?<=\b[YZ])(?=[Rr]e|[Ii]m)", r"\1 ", text)
+    if not _HARMLESS.fullmatch(" ".join(text.split())):
+        return None
+    words = re.findall(r"[^\W_]+|°", text.casefold().replace("μ", "u"))
+    return [word for word in words if word not in _FILLERS]
+
+
+def _part(words: list[str]) -> Part | None:
+    if any(word not in _PARTS for word in words):
+        return None
+    parts = [_PARTS[word] for word in words]
+    kinds = set(parts)
+    if kinds and kinds <= {"phase", "deg", "rad"}:  # in `ang_deg(…) [rad]` the last unit holds
+        return next((part for part in reversed(parts) if part != "phase"), "phase")
+    if kinds == {"mag", "db"}:
+        return "db"
+    return None if len(kinds) > 1 else parts[0] if parts else "complex"
+
+
+def _named_trace(words: list[str]) -> Trace | None:
+    for names, (trace, fixed_part, units) in _SHEET.items():
+        name = next((word for word in words if word in names), None)
+        rest = [word for word in words if word not in names]
+        stated = [word for word in rest if word in units]
+        rest = [word for word in rest if word not in units]
+        part = _part(rest)
+        if name is None or part is None or (fixed_part and rest) or len(stated) > 1:
+            continue
+        # A lone letter is as likely a variable: it needs a unit of the right kind, or a part.
+        if stated or len(name) > 2 or (part not in ("complex", "deg", "rad")) or _says_phase(rest):
+            is_angle = part in ("deg", "rad", "phase")
+            return Trace(trace, fixed_part or part, math.prod(units[unit] for unit in stated if not is_angle))
+    waves = {_WAVES[word] for word in words if word in _WAVES}
+    rest = [word for word in words if word not in _WAVES]
+    part = _part(rest)
+    if part is None or len(waves) > 1 or (part in ("deg", "rad") and not _says_phase(rest)):
+        return None
+    if waves:
+        return Trace(waves.pop(), part) if rest or len(words[0]) > 1 or words[0] == "γ" else None
+    return Trace(None, part)
+
+
+def _says_phase(words: list[str]) -> bool:
+    return any(_PARTS.get(word) == "phase" for word in words)

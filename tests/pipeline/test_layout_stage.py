@@ -1,0 +1,113 @@
+import hashlib
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from mask_readers import PROCESS, UM, example_cell
+
+from layouts.cell import Atom
+from layouts.options import MaskOptions
+from meta_atom_lut.table import Table
+from metasurface_io.errors import InputError
+from pipeline import cells
+from pipeline.context import Context
+from pipeline.design import Candidate, CellPlan, Design
+from pipeline.spec import CellsSpec, SheetSpec, SlabSpec, Span, Spec, Target
+from pipeline.stages.layout import check_mask, layout
+from scattering.stack import Slab, Stack
+
+CELL = example_cell()
+SPEC = Spec(
+    source=Path("design.toml"),
+    text="",
+    name="retro",
+    frequency=75e9,
+    polarization="TE",
+    period=CELL.period,
+    sheets=(SheetSpec("stack[1]", 0),),
+    slabs=(SlabSpec("stack[2]", 4.2, 0.0, (215 * UM,)),),
+    grounded=True,
+    targets=(Target("target[1]", Span(45, 45), Span(75e9, 75e9), "TE", -1, power=1.0),),
+    incidences=(45, 0),
+    process=PROCESS,
+    mask=MaskOptions(size=(0.04, 0.04)),
+)
+DESIGN = Design(
+    CELL.period,
+    Candidate(Stack((Slab(4.2, 215 * UM),), (0,), True), ()),
+    cells=CellPlan(20, CELL.subcell, (("gap", "meander"),)),
+    atoms=CELL.atoms,
+)
+
+
+def order_sheet(folder, spec=SPEC, design=DESIGN):
+    layout(spec, design, Context(folder))
+    return " ".join((folder / "order_sheet.txt").read_text(encoding="utf-8").split())
+
+
+def test_the_stage_measures_the_mask_even_with_no_folder():
+    design = layout(SPEC, DESIGN, Context())
+    assert len(design.checks) == 9 and all(check.passed is True for check in design.checks)
+    assert [atom.kind for atom in design.drawn.atoms[0]] == [atom.kind for atom in CELL.atoms[0]]
+    assert [atom.size for atom in design.drawn.atoms[0]] == pytest.approx(
+        [atom.size for atom in CELL.atoms[0]]
+    )
+
+
+def test_the_documents_say_what_the_shop_and_the_simulator_need(tmp_path):
+    sheet = order_sheet(tmp_path)
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "mask.gds",
+        "order_sheet.txt",
+        "unit_cell.gds",
+        "unit_cell.txt",
+    }
+    for words in (
+        hashlib.sha256((tmp_path / "mask.gds").read_bytes()).hexdigest(),
+        "Top cell MASK",
+        "1974 whole cells, 39.5707 mm × 39.903 mm",
+        "metal 3.001 µm, gap 3 µm",
+        "digitised data DARK",
+        "not mirrored",
+        "Bias none applied",
+        'the label "retro"',
+    ):
+        assert words in sheet
+    note = " ".join((tmp_path / "unit_cell.txt").read_text(encoding="utf-8").split())
+    for words in (
+        "2826.478 µm",
+        "283 µm",
+        "215 µm, permittivity 4.2",
+        "ground",
+        "45° TE, 75 GHz: orders -1 at -45.00°, 0 at 45.00°",
+        "0° TE, 75 GHz: orders 0 at 0.00°",
+    ):
+        assert words in note
+
+
+def test_the_order_sheet_states_tone_mirroring_and_bias(tmp_path):
+    spec = replace(SPEC, mask=replace(SPEC.mask, inverted=True, mirrored=True, bias=-0.5 * UM))
+    sheet = order_sheet(tmp_path, spec)
+    for words in ("digitised data CLEAR", "already mirrored", "500 nm wider than finished", "gap 3.5 µm"):
+        assert words in sheet
+
+
+def test_the_order_sheet_states_the_bias_in_a_calibrated_table(tmp_path, monkeypatch):
+    monkeypatch.setattr(cells, "tables", lambda spec, design: (Table(None, (), etch_bias=0.4 * UM),))
+    sheet = order_sheet(tmp_path, replace(SPEC, cells=CellsSpec(tables=(Path("calibrated.csv"),))))
+    assert "widens gaps by 400 nm" in sheet and "add no bias" in sheet
+
+
+def test_a_failed_check_heads_the_order_sheet(tmp_path):
+    design = replace(DESIGN, atoms=((Atom("gap", 1 * UM), *CELL.atoms[0][1:]),))
+    assert order_sheet(tmp_path, design=design).startswith("Order sheet: retro DO NOT ORDER")
+
+
+def test_a_label_that_the_font_lacks_gets_a_warning():
+    spec = replace(SPEC, mask=replace(SPEC.mask, label="Díaz 面"))
+    assert '"Diaz ?"' in layout(spec, DESIGN, Context()).warnings[0]
+
+
+def test_a_mask_too_small_is_bad_input():
+    with pytest.raises(InputError, match=r"design\.toml: mask\.size: 1 mm × 1 mm holds no whole unit cell"):
+        check_mask(replace(SPEC, mask=MaskOptions(size=(1e-3, 1e-3))), CELL.period, CELL.subcell)
