@@ -27,6 +27,7 @@ from scattering.stack import Stack, plane_impedances
 # Each plan as (the susceptance that it reaches over the estimated need, the isolation over W).
 _PLANS = ((1.0, 0.3), (1.6, 0.3), (1.3, 0.55), (2.6, 0.2))
 _SUBCELLS_PER_WAVELENGTH = 20
+_FILM_SUBCELLS_PER_WAVELENGTH = 4  # at the least
 _COMFORTABLE_PATCHES = 40  # in all sheets; more are taken only to keep subcells below λ/8
 
 
@@ -58,6 +59,13 @@ def cell_plans(spec: Spec) -> tuple[CellPlan, ...]:
     spec = replace(spec, cells=_with_stored_cell(spec))
     plans = [_plan(spec, reach, share, strips=index > 1) for index, (reach, share) in enumerate(_PLANS)]
     check_solvable(spec, plans[0].count, plans[0].subcell)
+    if spec.polarization == "TM" and ("patch",) in plans[0].kinds and not _has_fixed_count(spec):
+        # Film has no meanders, so only longer patches give it more capacitance.
+        fewest = max(
+            2, math.ceil(_FILM_SUBCELLS_PER_WAVELENGTH * spec.period * spec.frequency / SPEED_OF_LIGHT)
+        )
+        for count in range(min(plan.count for plan in plans) - 1, fewest - 1, -1)[:3]:
+            plans.append(CellPlan(count, _subcell(spec, count, spec.cells.height, 0.0), plans[0].kinds))
     return tuple(dict.fromkeys(plans))
 
 
@@ -105,7 +113,7 @@ def _shapes(spec: Spec) -> list[tuple[int, float | None]]:
     densest = max([1.0] + [slab.permittivity for slab in spec.slabs])
     longest = 0.36 * SPEED_OF_LIGHT / spec.frequency / math.sqrt(0.25 + 0.75 * densest)
     narrowest = 3 * (process.min_gap + process.min_width)
-    fixed_count = spec.cells.count or any(isinstance(sheet.profile, SteppedProfile) for sheet in spec.sheets)
+    fixed_count = _has_fixed_count(spec)
     if not fixed_count:
         count = max(min(count, math.floor(spec.period / narrowest)), 2)
     if spec.polarization == "TM":
@@ -119,6 +127,10 @@ def _shapes(spec: Spec) -> list[tuple[int, float | None]]:
     tallest = min(longest, 40 * spec.period / count)
     heights = {float(f"{height:.2g}") for height in np.geomspace(shortest, tallest, 32)}
     return [(count, height) for height in sorted(heights)]
+
+
+def _has_fixed_count(spec: Spec) -> bool:
+    return bool(spec.cells.count) or any(isinstance(sheet.profile, SteppedProfile) for sheet in spec.sheets)
 
 
 def _subcell(spec: Spec, count: int, height: float | None, isolation_share: float) -> Subcell:

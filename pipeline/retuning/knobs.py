@@ -34,6 +34,8 @@ class Knob(Protocol):
 
     def position(self, atom: Atom) -> RealArray: ...
 
+    def random_position(self, random: np.random.Generator) -> RealArray: ...
+
     def setting(self, position: RealArray, etch_bias: float) -> Setting: ...
 
     def atom(self, position: RealArray) -> Atom:
@@ -53,6 +55,9 @@ class SusceptanceKnob:
 
     def position(self, atom: Atom) -> RealArray:
         return np.arcsinh([-1 / (1 / admittance(self._table, atom)).imag / _LINEAR_RANGE])
+
+    def random_position(self, random: np.random.Generator) -> RealArray:
+        return random.uniform(self.lower, self.upper)
 
     def setting(self, position: RealArray, etch_bias: float) -> Setting:
         reactance = -1 / (_LINEAR_RANGE * math.sinh(position[0]))
@@ -97,6 +102,10 @@ class FilmKnob:
 
     def position(self, atom: Atom) -> RealArray:
         return self._lookup.place(atom)
+
+    def random_position(self, random: np.random.Generator) -> RealArray:
+        """Wide gaps do little, so it leans towards narrow ones."""
+        return self.lower + random.random(2) ** [3, 1] * (self.upper - self.lower)
 
     def setting(self, position: RealArray, etch_bias: float) -> Setting:
         gap, width = (self._lookup.pitches * place_fraction(position)).tolist()

@@ -15,6 +15,7 @@ _ENOUGH, _CLOSE, _SETTLED = 0.4, 0.2, 0.03
 _HARMLESS_ETCH = 0.25  # the change under one standard deviation of etch bias that is not worth reducing
 _ETCH_WEIGHT = 0.3
 _MAX_STEP = 0.35
+FEW_KNOBS = 16
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,13 @@ class Tuned:
     seconds: float  # nominal
 
 
-def tune(landscape: Landscape, start: SheetAtoms, etch_bias: float, seconds: float) -> Tuned:
-    """`seconds` is the nominal time for the first descent; the steps after it take at most as long again."""
+def tune(landscape: Landscape, start: SheetAtoms, etch_bias: float, seconds: float, seed: int) -> Tuned:
+    """`seconds` is the nominal time for the first descent, and about that of each kind of step after it."""
     effort = int(np.clip(seconds / landscape.seconds_per_evaluation, 8, 150))
     position = _descend(landscape, landscape.residuals, landscape.position(start), effort, _CLOSE)
     position = _balance(landscape, position, effort // 2)
+    if landscape.error(position) > 1 and len(position) <= FEW_KNOBS:
+        position = _start_afresh(landscape, position, seconds, seed)
     if landscape.error(position) <= 1 and etch_bias:
         position = _harden(landscape, position, etch_bias, min(effort // 4, 5))
     if landscape.error(position) <= 20:
@@ -48,8 +51,24 @@ def tune(landscape: Landscape, start: SheetAtoms, etch_bias: float, seconds: flo
     )
 
 
+def _start_afresh(landscape: Landscape, best: RealArray, seconds: float, seed: int) -> RealArray:
+    """A few large subcells are far from a sheet, and quick to solve, so they are searched as they are."""
+    random = np.random.default_rng(seed % 2**63)
+    last = landscape.evaluations + seconds / landscape.seconds_per_evaluation
+    while landscape.evaluations < last and landscape.error(best) > 1:
+        start = np.concatenate([knob.random_position(random) for knob in landscape.knobs])
+        position = _descend(landscape, landscape.residuals, start, 25, _CLOSE, max_step=1.0)
+        best = min(best, _balance(landscape, position, 20), key=landscape.error)
+    return best
+
+
 def _descend(
-    landscape: Landscape, residuals: Residuals, start: RealArray, effort: int, goal: float
+    landscape: Landscape,
+    residuals: Residuals,
+    start: RealArray,
+    effort: int,
+    goal: float,
+    max_step: float = _MAX_STEP,
 ) -> RealArray:
     fit = least_squares(
         residuals,
@@ -57,7 +76,7 @@ def _descend(
         landscape.lower,
         landscape.upper,
         max_evaluations=effort,
-        max_step=_MAX_STEP,
+        max_step=max_step,
         min_gain=0.03,
         done=lambda at: landscape.error(at) <= goal or _is_spent(landscape, residuals, at),
     )
@@ -69,7 +88,10 @@ def _is_spent(landscape: Landscape, residuals: Residuals, position: RealArray) -
     if landscape.error(position) > _ENOUGH:
         return False
     values, jacobian = residuals(position)
-    reach = np.maximum(landscape.lower - position, -0.05), np.minimum(landscape.upper - position, 0.05) + 1e-12
+    reach = (
+        np.maximum(landscape.lower - position, -0.05),
+        np.minimum(landscape.upper - position, 0.05) + 1e-12,
+    )
     return bool(2 * lsq_linear(jacobian, -values, reach, method="bvls").cost > 0.7 * values @ values)
 
 

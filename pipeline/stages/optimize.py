@@ -12,6 +12,10 @@ from pipeline.synthesis.search import SearchResult, search
 from scattering.mode_matching import SheetModel
 
 _PLANS_SEARCHED = 3
+SHEET_MISSED = (
+    "No sheet that these atoms can draw was found to meet the targets. A finer process, longer subcells, "
+    "a free thickness or another seed may help."
+)
 
 
 def optimize(spec: Spec, context: Context) -> Design:
@@ -40,7 +44,7 @@ def optimize(spec: Spec, context: Context) -> Design:
         if not worth_going_on:
             break
     assert best is not None
-    return best
+    return replace(best, warnings=(SHEET_MISSED,)) if least > 1 and needs_search(spec) else best
 
 
 def _error(spec: Spec, design: Design) -> float:

@@ -9,21 +9,25 @@ from metasurface_io.units import format_length
 from pipeline.cell_choice import cell_plans
 from pipeline.cells import tables
 from pipeline.context import Context
-from pipeline.design import Design
+from pipeline.design import CellPlan, Design
 from pipeline.plan import needs_search
 from pipeline.retuning.landscape import Landscape
-from pipeline.retuning.tuning import Tuned, tune
+from pipeline.retuning.tuning import FEW_KNOBS, Tuned, tune
 from pipeline.spec import Spec
 from pipeline.stages.discretize import discretize
 from pipeline.stages.layout import check_mask
 from pipeline.stages.map import extrapolation_warnings, map_atoms
+from pipeline.stages.optimize import SHEET_MISSED
 from pipeline.studies.process_errors import DEFAULT_SHARES
 
 # Nominal seconds of one core.
 _SECONDS_PER_DESCENT, _SECONDS_IN_ALL = 9.0, 90.0
 _AT_ONCE = 2
 _MOST_FALLBACKS = 12
-_GOOD = 0.8  # of accept; the rest is for the finer basis that gives the verdict
+_GOOD = 0.9  # of accept; the rest is for the finer basis that gives the verdict
+_MET_AS_METAL = (
+    "The sheet design misses the targets; the sizes that meet them were found on the full-wave model."
+)
 
 
 def retune(spec: Spec, design: Design, context: Context) -> Design:
@@ -53,14 +57,19 @@ def _best_attempt(spec: Spec, design: Design, context: Context) -> Design:
                 if attempt[1].error < 0.9 * best.error or attempt[1].error <= 1 < best.error:
                     chosen, best = attempt
     warnings = chosen.warnings + (() if chosen is design else (_fallback_warning(design, chosen),))
+    if best.error <= 1:
+        warnings = tuple(_MET_AS_METAL if one == SHEET_MISSED else one for one in warnings)
     return replace(chosen, atoms=best.atoms, warnings=warnings)
 
 
 def _fallbacks(spec: Spec, design: Design) -> list[Design]:
     """The search's next best designs and the other cells, the likeliest first."""
+    assert design.cells is not None
     candidates = [design.chosen, *design.alternatives]
     plans = [design.cells, *(plan for plan in cell_plans(spec) if plan != design.cells)]
     pairs = [(rank, index) for rank in range(len(candidates)) for index in range(len(plans))]
+    # Where retuning searches from starts of its own, the other designs add nothing.
+    pairs = [(rank, index) for rank, index in pairs if not rank or _knobs(plans[index]) > FEW_KNOBS]
     pairs.sort(key=lambda pair: pair[0] + 1.6 * pair[1])
     return [
         replace(
@@ -73,6 +82,10 @@ def _fallbacks(spec: Spec, design: Design) -> list[Design]:
         )
         for rank, index in pairs[1 : 1 + _MOST_FALLBACKS]
     ]
+
+
+def _knobs(plan: CellPlan) -> int:
+    return plan.count * sum(2 if kinds == ("patch",) else 1 for kinds in plan.kinds)
 
 
 def _attempt(spec: Spec, design: Design) -> tuple[Design, Tuned] | None:
@@ -93,7 +106,7 @@ def _tune(spec: Spec, design: Design) -> Tuned:
     if etch_bias is None:
         etch_bias = DEFAULT_SHARES["etch_bias"] * spec.process.min_gap
     landscape = Landscape(spec, design.chosen.stack, cell, tables(spec, design))
-    return tune(landscape, cell.atoms, etch_bias, _SECONDS_PER_DESCENT)
+    return tune(landscape, cell.atoms, etch_bias, _SECONDS_PER_DESCENT, spec.seed)
 
 
 def _fallback_warning(first: Design, used: Design) -> str:
