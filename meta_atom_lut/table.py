@@ -39,3 +39,7 @@ class Table:
     rows: tuple[Row, ...]
     source: str = "computed"  # where the numbers come from, in words
     etch_bias: float | None = None  # m; set by a calibration, whose rows already hold this widening of gaps
+
+    def __hash__(self) -> int:
+        """Tables key many caches, and hashing every row would take longer than the lookups."""
+        return hash((self.setup, self.rows[:1], self.rows[-1:]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,17 +19,19 @@ from pipeline.cells import tables
 from pipeline.design import Design
 from pipeline.drawable import check_given_sizes, check_solvable
 from pipeline.spec import Spec
-from scattering.fullwave.expansion import COARSE
+from scattering.fullwave.expansion import COARSE, MEDIUM
 from scattering.fullwave.rows import Row, Rows, even_centres
 from scattering.stack import Stack
 from scattering.waves import Illumination, Scattering
+
+_CLOSE_ENOUGH_TO_COMPARE = 0.01  # in S, for a model that gives no verdict
 
 
 @dataclass(frozen=True)
 class DrawnModel:
     rows: Rows
     equivalents: tuple[tuple[Equivalent, ...], ...]  # (sheet, subcell): how each gap answers an etch
-    is_quick: bool = False
+    effort: Literal["quick", "checked", "final"] = "final"
 
     @property
     def stack(self) -> Stack:
@@ -39,13 +42,15 @@ class DrawnModel:
         return self.rows.period
 
     def solve(self, illumination: Illumination) -> Scattering:
-        return (
-            self.rows.solve(illumination, COARSE) if self.is_quick else self.rows.solve_checked(illumination)
-        )
+        if self.effort == "quick":
+            return self.rows.solve(illumination, COARSE)
+        if self.effort == "checked":
+            return self.rows.solve_checked(illumination, MEDIUM, _CLOSE_ENOUGH_TO_COMPARE)
+        return self.rows.solve_checked(illumination)
 
     def quick(self) -> "DrawnModel":
         """The same metal on the coarse basis, with no error estimate."""
-        return replace(self, is_quick=True)
+        return replace(self, effort="quick")
 
     def gap_derivatives(self, illumination: Illumination) -> Scattering:
         """On the coarse basis, with dS per metre that each subcell's slot widens, or its strip narrows."""

@@ -1,13 +1,13 @@
 """What a run found: each model's responses, and how they stand against the targets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from meta_atom_lut.table import Table
 from pipeline.design import Design
 from pipeline.spec import Side, Spec, Target
 from scattering.stack import Polarization
-from scattering.waves import Model
+from scattering.waves import Illumination, Model, Scattering
 
 ModelName = Literal["continuous", "stepped", "mapped", "drawn"]
 
@@ -50,6 +50,9 @@ class Analysis:
     resolution: str
     error: float | None  # estimated largest error in S
     converged: bool
+    far_fields: tuple[tuple[Illumination, Scattering], ...] = field(
+        default=(), compare=False
+    )  # of `responses`
 
     @property
     def met(self) -> bool:

@@ -91,7 +91,7 @@ class SweepSpec:
     enabled: bool = True
     frequency: Span | None = None
     incidence: Span | None = None
-    points: int = 41
+    points: int | None = None  # None leaves the number to the study
 
 
 @dataclass(frozen=True)

@@ -2,19 +2,19 @@
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from layouts.cell import SheetAtoms, UnitCell
 from metasurface_io.units import format_frequency
-from pipeline.context import Context, serial_map
+from pipeline.context import Context, ParallelMap
 from pipeline.design import Candidate, Design
 from pipeline.findings import Analysis, Findings, ModelName, Outcome, Response
 from pipeline.spec import Span, Spec
+from pipeline.synthesis.families import Families
 from pipeline.synthesis.judge import CachedModel, judge
 from scattering.mode_matching import SheetModel
 from scattering.profiles import FourierProfile, Profile
@@ -32,6 +32,16 @@ class _Wave(NamedTuple):
     incidence: float
     from_below: bool = False
 
+    @property
+    def illumination(self) -> Illumination:
+        return Illumination.at_angle(self.frequency, self.polarization, self.incidence)
+
+
+class _Presolved(NamedTuple):
+    stack: Stack
+    period: float
+    solve: Callable[[Illumination], Scattering]
+
 
 def given_design(spec: Spec) -> Design:
     """The sheets as the config gives them. Sheets given as metal have no profile."""
@@ -46,13 +56,13 @@ def given_design(spec: Spec) -> Design:
 
 
 def reanalyze(spec: Spec, design: Design, context: Context) -> Findings:
-    analyses = [_analyse(spec, named) for named in _sheet_models(spec, design)]
-    metal = list(_metal_models(spec, design))
-    if len(metal) == 2 and metal[0][1] is metal[1][1]:
-        drawn = _analyse(spec, metal[1])
-        analyses += [replace(drawn, name="mapped"), drawn]
-    else:
-        analyses += (context.parallel_map if metal else serial_map)(partial(_analyse, spec), metal)
+    analyses = [_analyse(spec, name, model) for name, model in _sheet_models(spec, design)]
+    for name, model in _metal_models(spec, design):
+        if analyses and analyses[-1].model is model:
+            analyses.append(replace(analyses[-1], name=name))
+        else:
+            context.progress(f"solving the {name} metal")
+            analyses.append(_analyse(spec, name, model, context.parallel_map))
     warnings = [_not_converged(analysis) for analysis in analyses if not analysis.converged]
     findings = Findings(spec, replace(design, warnings=(*design.warnings, *warnings)), tuple(analyses))
     if design.mapped_atoms is None:
@@ -92,26 +102,39 @@ def _metal_models(spec: Spec, design: Design) -> Iterator[tuple[ModelName, Model
         return UnitCell(design.period, subcell, atoms)
 
     drawn = drawn_model(spec, design, design.drawn or unit_cell(design.atoms))
-    retuned = design.atoms != design.mapped_atoms
-    yield "mapped", drawn_model(spec, design, unit_cell(design.mapped_atoms)) if retuned else drawn
+    if design.atoms == design.mapped_atoms:
+        yield "mapped", drawn
+    else:
+        yield "mapped", replace(drawn_model(spec, design, unit_cell(design.mapped_atoms)), effort="checked")
     yield "drawn", drawn
 
 
-def _analyse(spec: Spec, named: tuple[ModelName, Model]) -> Analysis:
-    name, model = named
-    cached = CachedModel(model)
+def _analyse(spec: Spec, name: ModelName, model: Model, parallel_map: ParallelMap | None = None) -> Analysis:
+    cached = CachedModel(model) if parallel_map is None else _solved_ahead(spec, model, parallel_map)
     outcomes = tuple(map(_distrust_unconverged, judge(spec.targets, spec.accept, cached)))
-    solutions = {
-        wave: cached.far_field(Illumination.at_angle(wave.frequency, wave.polarization, wave.incidence))
-        for wave in _listed_waves(spec, outcomes)
-    }
+    solutions = {wave: cached.far_field(wave.illumination) for wave in _listed_waves(spec, outcomes)}
     responses = tuple(
         response for wave, solution in solutions.items() for response in _responses(wave, solution)
     )
     estimated = [solution for solution in solutions.values() if solution.error is not None]
     worst = max(estimated or solutions.values(), key=lambda solution: solution.error or 0.0)
     converged = all(item.converged for item in responses) and all(item.converged for item in outcomes)
-    return Analysis(name, model, responses, outcomes, worst.resolution, worst.error, converged)
+    far_fields = tuple((wave.illumination, solution) for wave, solution in solutions.items())
+    return Analysis(name, model, responses, outcomes, worst.resolution, worst.error, converged, far_fields)
+
+
+def _solved_ahead(spec: Spec, model: Model, parallel_map: ParallelMap) -> CachedModel:
+    """The model, with the waves that are known to be needed solved side by side."""
+    families = Families(model.period)
+    for wave in _listed_waves(spec, ()):
+        families.place(wave.illumination)
+    known = dict(zip(families.illuminations, parallel_map(model.solve, families.illuminations), strict=True))
+    cached = CachedModel(
+        _Presolved(model.stack, model.period, lambda lit: known.get(lit) or model.solve(lit))
+    )
+    for illumination in known:  # so that these, and not their relatives, stand for each family
+        cached.far_field(illumination)
+    return cached
 
 
 def _distrust_unconverged(outcome: Outcome) -> Outcome:

@@ -43,17 +43,20 @@ class Rows:
     def solve(self, illumination: Illumination, resolution: Resolution) -> Scattering:
         return solve_patches(self.patches(), illumination, resolution)
 
-    def solve_checked(self, illumination: Illumination) -> Scattering:
-        """At the fine basis if it fits, with the change from the basis before it as the error."""
+    def solve_checked(
+        self, illumination: Illumination, first: Resolution = FINE, tolerance: float = CONVERGED
+    ) -> Scattering:
+        """From the `first` basis up, as far as memory allows. The error is the change from the one before."""
         unknowns = [self.unknowns(resolution) for resolution in _LADDER]
-        level = max([1] + [index for index in range(4) if unknowns[index] <= _UNKNOWNS_WELCOME])
+        fitting = [index for index, count in enumerate(unknowns) if count <= _UNKNOWNS_WELCOME]
+        level = max(1, min(_LADDER.index(first), max(fitting, default=0)))
         before = self.solve(illumination, _LADDER[level - 1])
         while True:
             solution = self.solve(illumination, _LADDER[level])
             error = float(np.abs(solution.matrix - before.matrix).max())
             level += 1
-            if error <= CONVERGED or level == len(_LADDER) or unknowns[level] > _UNKNOWNS_IF_NEEDED:
-                return replace(solution, error=error, converged=error <= CONVERGED)
+            if error <= tolerance or level == len(_LADDER) or unknowns[level] > _UNKNOWNS_IF_NEEDED:
+                return replace(solution, error=error, converged=error <= tolerance)
             before = solution
 
     def unknowns(self, resolution: Resolution) -> int:
