@@ -172,7 +172,7 @@ def test_a_strip_grating_follows_weinsteins_series(polarization):
 
 
 def test_the_truncation_grows_past_the_guided_waves():
-    """The five-port of the paper, as printed, retroreflects 0.1 % with 20 orders a side, and 21.9 % in truth."""
+    """As printed, the five-port retroreflects 0.1 % with 20 orders a side, and 21.9 % in truth."""
     profile = FourierProfile(
         tuple(1j * np.array([9.13e-3, -1.25e-4, -0.013, 0.037, -0.013, -1.25e-4, 9.13e-3]))
     )
