@@ -57,7 +57,7 @@ def _sizes(
     """Sizes on the grid within `limits`, spread evenly along the curve of a grating of this pitch."""
     assert limits is not None
     low, high = limits[0], max(limits[0], min(limits[1], most * pitch))
-    sizes = pitch * place_fraction(np.linspace(*size_place([low / pitch, high / pitch]), count))
+    sizes = pitch * place_fraction(np.linspace(size_place(low / pitch), size_place(high / pitch), count))
     return np.unique([setup.process.snap(size) for size in sizes])
 
 

@@ -84,7 +84,7 @@ def _within_cell(atom: Atom, setup: TableSetup) -> bool:
 @lru_cache(maxsize=32)
 def branches(table: Table) -> dict[AtomKind, Branch]:
     """The kinds with one size that have something drawable."""
-    found = {}
+    found: dict[AtomKind, Branch] = {}
     for kind in table.setup.kinds:
         rows = [row for row in table.rows if row.atom.kind == kind and _within_cell(row.atom, table.setup)]
         if kind != "patch" and len(rows) > 1:

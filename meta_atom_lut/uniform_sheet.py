@@ -140,8 +140,8 @@ def _electrical(setup: TableSetup) -> TableSetup:
 @lru_cache(maxsize=64)
 def _gap_curve(setup: TableSetup, resolution: Resolution) -> SizeCurve:
     # Even steps in asinh crowd the samples at wide gaps, where the curve bends.
-    ends = np.arcsinh(size_place([NARROWEST_GAP, WIDEST_GAP]) / 3)
-    places = 3 * np.sinh(np.linspace(*ends, 20))
+    first, last = np.arcsinh(size_place([NARROWEST_GAP, WIDEST_GAP]) / 3)
+    places = 3 * np.sinh(np.linspace(first, last, 20))
     pitch, breadth = setup.subcell.along_field, room.breadth(setup.subcell)
     sizes = [(gap, breadth) for gap in pitch * place_fraction(places)]
     return SizeCurve(pitch, True, places, 1 / cached_admittances(setup, sizes, resolution))
@@ -149,7 +149,7 @@ def _gap_curve(setup: TableSetup, resolution: Resolution) -> SizeCurve:
 
 @lru_cache(maxsize=16)
 def _strip_curve(setup: TableSetup) -> SizeCurve:
-    places = np.linspace(*size_place([NARROWEST_STRIP, 0.9]), 14)
+    places = np.linspace(size_place(NARROWEST_STRIP), size_place(0.9), 14)
     pitch = setup.subcell.across_field
     sizes = [(0.0, width) for width in pitch * place_fraction(places)]
     return SizeCurve(pitch, False, places, 1 / cached_admittances(setup, sizes, FINE))

@@ -170,7 +170,8 @@ def _kinds(spec: Spec, sheet: SheetSpec, strips: bool) -> tuple[AtomKind, ...]:
     capacitive = "inductive" not in sheet.constraints and (
         given is None or given.imag.max() > 0 or not inductive
     )
-    usable: list[AtomKind] = [*(["gap", "meander"] if capacitive else []), *(["strip"] if inductive else [])]
+    wanted: dict[AtomKind, bool] = {"gap": capacitive, "meander": capacitive, "strip": inductive}
+    usable = [kind for kind, is_wanted in wanted.items() if is_wanted]
     kinds = tuple(kind for kind in usable if spec.cells.atoms is None or kind in spec.cells.atoms)
     if not kinds:
         cause = (

@@ -132,7 +132,7 @@ def given_model(spec: Spec, stack: Stack) -> DrawnModel:
     """Sheets that the config gives by `gaps`. Tables and metal thickness apply where `widths` don't."""
     count = len(spec.sheets[0].gaps or ())
     assert spec.cells.height is not None
-    axis = "y" if spec.polarization == "TE" else "z"
+    axis: Literal["y", "z"] = "y" if spec.polarization == "TE" else "z"
     subcell = Subcell(spec.period / count, spec.cells.height, spec.cells.isolation or 0.0, 0.0, axis)
     check_solvable(spec, count, subcell)
     check_given_sizes(spec, subcell)

@@ -1,6 +1,6 @@
 """A checked config, in SI units; angles and phases in degrees."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -125,6 +125,6 @@ class Spec:
     retune: bool = True
     cells: CellsSpec = CellsSpec()
     process: Process | None = None
-    mask: MaskOptions = MaskOptions()
+    mask: MaskOptions = field(default_factory=MaskOptions)
     sweep: SweepSpec = SweepSpec()
     tolerance: ToleranceSpec = ToleranceSpec()

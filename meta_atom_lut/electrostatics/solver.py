@@ -69,7 +69,7 @@ def _potentials(
     return potentials.reshape(len(points), -1)
 
 
-def _gauss_points(corners: RealArray, smooth_length: float) -> list[tuple[RealArray, RealArray]]:
+def _gauss_points(corners: RealArray, smooth_length: float) -> list[tuple[RealArray, float]]:
     """Places and weights on a layer's panels, as many as the remainder's smoothness asks for."""
     sides = [np.linalg.norm(corners[:, other] - corners[:, 0], axis=1).max() for other in (1, 3)]
     rules = [

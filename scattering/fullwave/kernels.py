@@ -56,7 +56,7 @@ def split_kernels(
     extent = max(math.ceil(cutoff * period / (2 * math.pi)), len(open_orders(period, illumination)))
     orders = np.arange(middle - extent, middle + extent + 1)
     along_z = illumination.wavenumbers(period, orders)
-    along_y = 2 * math.pi / height * np.arange(math.floor(cutoff * height / (2 * math.pi)) + 1)
+    along_y = 2 * math.pi / height * np.arange(math.floor(cutoff * height / (2 * math.pi)) + 1.0)
     radial = np.hypot(along_z[:, None], along_y).ravel()
     remainder = _kernels(stack, illumination.frequency, radial) - gaussians @ np.exp(
         -(np.outer(widths, radial) ** 2)
