@@ -17,6 +17,7 @@ from metasurface_io.errors import InputError
 from metasurface_io.units import format_frequency, parse_frequency
 
 FORMAT_VERSION = 1
+TITLE = "Meta-atom lookup table"
 
 _ENTRY = re.compile(r"([a-z_]+)\s*[:=]\s*(.*)", re.IGNORECASE)
 _ASSIGNMENT = re.compile(r"([a-z_]+)=(\S+)")
@@ -65,7 +66,7 @@ def of_setup(setup: TableSetup) -> Provenance:
     return Provenance(setup.frequency, setup.polarization, tuple(layers), cell, process)
 
 
-def comment_lines(table: Table) -> list[str]:
+def comment_lines(table: Table, notes: Iterable[str] = ()) -> list[str]:
     stated = of_setup(table.setup)
     entries = {
         "format": str(FORMAT_VERSION),
@@ -74,11 +75,16 @@ def comment_lines(table: Table) -> list[str]:
         "stack": " / ".join(f"{kind} {_assignments(values)}".strip() for kind, values in stated.layers),
         "cell": _assignments(stated.cell),
         "process": _assignments(stated.process),
-        "source": " ".join(re.sub(r'[,;"]', " ", table.source).split()),
+        "source": _one_cell(table.source),
     }
     if table.etch_bias is not None:
         entries["etch_bias_um"] = f"{table.etch_bias * 1e6:.12g}"
-    return ["# Meta-atom lookup table", *(f"# {key}: {value}" for key, value in entries.items())]
+    listed = [*entries.items(), *(("note", _one_cell(note)) for note in notes)]
+    return [f"# {TITLE}", *(f"# {key}: {value}" for key, value in listed)]
+
+
+def _one_cell(text: str) -> str:
+    return " ".join(re.sub(r'[,;"]', " ", text).split())
 
 
 def parse(path: Path, comments: Iterable[tuple[int, str]]) -> Provenance:

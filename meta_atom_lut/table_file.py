@@ -21,7 +21,7 @@ from metasurface_io.text import read_text
 MAX_TABLE_BYTES = 10_000_000
 
 _REQUIRED = ("atom", "size_um", "capacitance_ff")
-_NUMBERS = ("size_um", "capacitance_ff", "conductance_ms", "width_um")
+_NUMBERS = ("size_um", "capacitance_ff", "conductance_ms", "width_um", "to_normal")
 _KINDS: tuple[AtomKind, ...] = get_args(AtomKind)
 
 
@@ -41,17 +41,22 @@ class _Record(NamedTuple):
 
 def write_table(table: Table, path: str | PathLike[str]) -> None:
     """Save `table` as CSV, under `#` lines that say what it holds for."""
+    write_atomically(path, table_text(table))
+
+
+def table_text(table: Table, notes: Sequence[str] = (), to_normal: Sequence[float] | None = None) -> str:
+    """With `to_normal`, a factor for each row, values are written as found at an oblique incidence."""
     angular_frequency = 2 * math.pi * table.setup.frequency
-    lines = [*provenance.comment_lines(table), ",".join(("atom", *_NUMBERS, "origin"))]
-    for row in table.rows:
-        capacitance = row.admittance.imag / angular_frequency * 1e15
-        conductance = row.admittance.real * 1e3 + 0.0  # adding zero turns −0 into 0
+    header = ["atom", *_NUMBERS[:-1], "origin", *(["to_normal"] if to_normal else [])]
+    lines = [*provenance.comment_lines(table, notes), ",".join(header)]
+    for row, factor in zip(table.rows, to_normal or [1.0] * len(table.rows), strict=True):
+        capacitance = row.admittance.imag / factor / angular_frequency * 1e15
+        conductance = row.admittance.real / factor * 1e3 + 0.0  # adding zero turns −0 into 0
         width = "" if row.atom.width is None else f"{row.atom.width * 1e6:.13g}"
         size = row.atom.size * 1e6
-        lines.append(
-            f"{row.atom.kind},{size:.13g},{capacitance:.15g},{conductance:.15g},{width},{row.origin}"
-        )
-    write_atomically(Path(path), "\n".join(lines) + "\n")
+        line = f"{row.atom.kind},{size:.13g},{capacitance:.15g},{conductance:.15g},{width},{row.origin}"
+        lines.append(f"{line},{factor:.15g}" if to_normal else line)
+    return "\n".join(lines) + "\n"
 
 
 def read_table(path: str | PathLike[str], setup: TableSetup) -> tuple[Table, tuple[str, ...]]:
@@ -87,6 +92,15 @@ def read_table(path: str | PathLike[str], setup: TableSetup) -> tuple[Table, tup
             raise InputError(path, "size_um", f"the table has one {kind} size, and needs at least two")
     rows = tuple(row for kind in kinds for row in groups[kind])
     return Table(replace(setup, kinds=kinds), rows, stated.source or path.name, stated.etch_bias), warnings
+
+
+def stored_source(path: Path) -> str | None:
+    """The source of a table that we wrote; None for an export, a user's own columns, or a missing file."""
+    if not path.is_file() or path.stat().st_size > MAX_TABLE_BYTES:
+        return None
+    lines = _numbered_lines(path)[:20]
+    is_ours = any(comment_text(line) == provenance.TITLE for _, line in lines)
+    return _provenance(path, lines).source if is_ours else None
 
 
 def stored_cell(path: str | PathLike[str]) -> StoredCell | None:
@@ -191,11 +205,13 @@ def _row(path: Path, record: _Record, frequency: float, made_for: float | None) 
         raise refusal(f"conductance_ms is {conductance:g}, and a passive sheet has none below 0")
     if capacitance < 0 and made_for:  # it is the inductance that holds at another frequency
         capacitance *= (made_for / frequency) ** 2
+    if (to_normal := number("to_normal", 1.0)) <= 0:
+        raise refusal(f"to_normal must be positive, not {to_normal:g}")
     width = number("width_um") / 1e6 if kind == "patch" else None
     origin = record.cells.get("origin", "").lower()
     return Row(
         Atom(kind, size / 1e6, width),
-        complex(conductance * 1e-3, 2 * math.pi * frequency * capacitance * 1e-15),
+        to_normal * complex(conductance * 1e-3, 2 * math.pi * frequency * capacitance * 1e-15),
         cast(Origin, origin) if origin in get_args(Origin) else "measured",
     )
 

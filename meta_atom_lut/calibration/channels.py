@@ -42,7 +42,9 @@ def assign_roles(sweep: Sweep, grounded: bool) -> Channels:
     roles = _wave_roles(sweep, waves, grounded)
     roles |= {trace: Role(trace, TOP, TOP) for trace in SHEET_TRACES if trace in parts}
     if not roles:
-        kind = "a reflection of one mode into itself, such as S11" + ("" if grounded else ", or a transmission")
+        kind = "a reflection of one mode into itself, such as S11" + (
+            "" if grounded else ", or a transmission"
+        )
         raise sweep.refusal(waves[0], f"this trace couples different ports or modes; export {kind}")
     chosen = _chosen_trace(sweep, waves, roles)
     usable = [trace for trace in roles if _is_complete(trace, parts[trace])]
@@ -60,9 +62,13 @@ def assign_roles(sweep: Sweep, grounded: bool) -> Channels:
         usable = [trace for trace in usable if trace not in SHEET_TRACES]
 
     listed = list(dict.fromkeys(roles[trace] for trace in usable))
-    indices = [listed.index(roles[trace]) if trace in usable else -1 for trace in table["trace"].cat.categories]
+    indices = [
+        listed.index(roles[trace]) if trace in usable else -1 for trace in table["trace"].cat.categories
+    ]
     column = pd.array(indices, dtype="int16").to_numpy()[table["trace"].cat.codes]
-    sweep.table = table.assign(**{ROLE: column})[column >= 0] if min(indices) < 0 else table.assign(**{ROLE: column})
+    sweep.table = (
+        table.assign(**{ROLE: column})[column >= 0] if min(indices) < 0 else table.assign(**{ROLE: column})
+    )
     examples = {roles[trace].wave: trace for trace in reversed(usable)}
     is_whole = all(parts[trace] == {"complex"} for trace in waves) and len(waves) == len(_ends(waves)) ** 2
     return Channels(listed, dict(sorted(examples.items())), first if chosen else None, is_whole)
@@ -100,7 +106,9 @@ def _wave_roles(sweep: Sweep, traces: list[str], grounded: bool) -> dict[str, Ro
         number = re.search(r"\d{1,9}", re.sub(r"_T\d+$", "", port))
         return TOP if (int(number[0]) - 1 if number else ports.index(port)) <= 0 else BOTTOM, mode or 1
 
-    flip = next((place(port, mode)[0] for port, mode in ends if port.casefold() == (top_port or "").casefold()), TOP)
+    flip = next(
+        (place(port, mode)[0] for port, mode in ends if port.casefold() == (top_port or "").casefold()), TOP
+    )
     roles = {}
     for trace in traces:
         (out, out_mode), (into, mode) = (place(*end) for end in ports_of(trace))
@@ -136,7 +144,7 @@ def _is_complete(trace: str, parts: set[str]) -> bool:
 
 def _incomplete(sweep: Sweep, trace: str, parts: set[str]) -> InputError:
     if expression := sweep.table.attrs.get("expression"):
-        return InputError(*expression, EXPRESSION)
+        return InputError(expression[0], expression[1], EXPRESSION)
     if parts & _MAGNITUDES:
         has, needed = "magnitude only, and the phase is", "ang_deg"
     elif parts & _PHASES:
@@ -145,5 +153,7 @@ def _incomplete(sweep: Sweep, trace: str, parts: set[str]) -> InputError:
         has, needed = "real part only, and the imaginary part is", "im"
     else:
         has, needed = "imaginary part only, and the real part is", "re"
-    cause = f"the data have the {has} needed: export {needed}({trace}) as well, in this file or in a second one"
+    cause = (
+        f"the data have the {has} needed: export {needed}({trace}) as well, in this file or in a second one"
+    )
     return sweep.refusal(trace, cause)

@@ -2,22 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from os import PathLike
 
 import numpy as np
 
 from layouts.cell import Atom, AtomKind
 from meta_atom_lut.build import build_table
 from meta_atom_lut.calibration import wording
-from meta_atom_lut.calibration.measurement import Measurement
-from meta_atom_lut.calibration.measuring import CALIBRATED_KINDS
+from meta_atom_lut.calibration.measurement import CALIBRATED_KINDS, Measurement
 from meta_atom_lut.calibration.model_curve import ModelCurve
 from meta_atom_lut.calibration.physical_fit import PhysicalFit, fit_physics
+from meta_atom_lut.calibration.picture import picture
 from meta_atom_lut.calibration.samples import Comparison, Samples, gather
 from meta_atom_lut.calibration.smoothing import smooth
 from meta_atom_lut.model import admittances
 from meta_atom_lut.table import Origin, Row, Table, TableSetup
+from meta_atom_lut.table_file import table_text
 from metasurface_io.errors import InputError
+from metasurface_io.files import write_atomically
 from scattering.constants import ComplexArray, RealArray
+
+CALIBRATED = "calibrated from "  # how the source of a calibrated table starts
 
 _LEAST_SLOPE = 0.05  # of the model's, so that the table can be inverted
 _CROWDED = 0.02  # in ModelCurve.place; a computed row this near a measured one gives way to it
@@ -25,10 +30,20 @@ _CROWDED = 0.02  # in ModelCurve.place; a computed row this near a measured one 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    table: Table  # its `notes` say in words what was found
+    table: Table  # at normal incidence, for the atoms as drawn
     physical_fit: PhysicalFit
     comparisons: tuple[Comparison, ...]  # one for each kind of atom with data
+    notes: tuple[str, ...]  # what was found, in words
     warnings: tuple[str, ...]
+    _to_normal: tuple[float, ...] | None  # for each row, where the data were taken at an angle
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the table as CSV, with the notes and warnings in its `#` lines."""
+        write_atomically(path, table_text(self.table, (*self.notes, *self.warnings), self._to_normal))
+
+    def save_picture(self, path: str | PathLike[str]) -> None:
+        """Write a PNG of data, model and fit, with residuals."""
+        write_atomically(path, picture(self.table, self.comparisons))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +59,9 @@ class _Fitted:
         return complex(self.levels[index]), self.origins[index]
 
 
-def calibrate(setup: TableSetup, measurements: Sequence[Measurement], earlier: Table | None = None) -> Calibration:
+def calibrate(
+    setup: TableSetup, measurements: Sequence[Measurement], earlier: Table | None = None
+) -> Calibration:
     """The table of `setup`, corrected to the measurements. Its rows hold for the atoms as drawn.
 
     The measured rows of an `earlier` table count as data for the kinds that have no new ones.
@@ -53,11 +70,17 @@ def calibrate(setup: TableSetup, measurements: Sequence[Measurement], earlier: T
         raise InputError(None, None, "there are no measurements to calibrate with")
     for each in measurements:
         if each.kind not in CALIBRATED_KINDS:
-            raise InputError(each.source, "kind", f"must be one of {', '.join(CALIBRATED_KINDS)}, not {each.kind!r}")
+            raise InputError(
+                each.source, "kind", f"must be one of {', '.join(CALIBRATED_KINDS)}, not {each.kind!r}"
+            )
     measurements = [*measurements, *_carried_over(earlier, {each.kind for each in measurements})]
     measured = {each.kind for each in measurements}
     computed = build_table(replace(setup, kinds=tuple(dict.fromkeys([*setup.kinds, *sorted(measured)]))))
-    curves = {kind: ModelCurve(setup, kind) for kind in CALIBRATED_KINDS if kind in {*computed.setup.kinds, *measured}}
+    curves = {
+        kind: ModelCurve(setup, kind)
+        for kind in CALIBRATED_KINDS
+        if kind in {*computed.setup.kinds, *measured}
+    }
     samples = {
         kind: gather(curve, [each for each in measurements if each.kind == kind])
         for kind, curve in curves.items()
@@ -67,8 +90,7 @@ def calibrate(setup: TableSetup, measurements: Sequence[Measurement], earlier: T
     bias = physical.etch_bias if physical.finds_etch_bias else 0.0
     fitted = _fit_kinds(curves, samples, bias)
 
-    incidence = {kind: samples.get(kind, next(iter(samples.values()))).incidence for kind in curves}
-    rows = {kind: _rows(curves[kind], fitted[kind], incidence[kind]) for kind in curves}
+    rows = {kind: _rows(curves[kind], fitted[kind]) for kind in curves}
     if "patch" in computed.setup.kinds:
         atoms = [row.atom for row in computed.rows if row.atom.kind == "patch"]
         values = admittances(setup, atoms, bias).tolist()
@@ -77,27 +99,61 @@ def calibrate(setup: TableSetup, measurements: Sequence[Measurement], earlier: T
     table = Table(
         computed.setup,
         tuple(row for kind in computed.setup.kinds for row in rows[kind]),
-        "calibrated from " + " and ".join(dict.fromkeys(each.source for each in measurements)),
+        CALIBRATED + " and ".join(dict.fromkeys(each.source for each in measurements)),
         bias or None,
-        wording.notes(setup, physical, comparisons),
     )
     warnings = [warning for each in measurements for warning in each.warnings]
-    return Calibration(table, physical, comparisons, (*warnings, *wording.warnings(table, physical, comparisons)))
+    warnings += wording.warnings(table, physical, comparisons)
+    notes = wording.notes(setup, physical, comparisons)
+    return Calibration(
+        table,
+        physical,
+        comparisons,
+        notes,
+        tuple(dict.fromkeys(warnings)),
+        _to_normal(table, curves, samples),
+    )
+
+
+def _to_normal(
+    table: Table, curves: dict[AtomKind, ModelCurve], samples: dict[AtomKind, Samples]
+) -> tuple[float, ...] | None:
+    """The model's factor from the data's angle to normal incidence, so that the file can show what was found."""
+    if not any(each.incidence for each in samples.values()):
+        return None
+    factors: list[float] = []
+    for kind in table.setup.kinds:
+        sizes = np.array([row.atom.size for row in table.rows if row.atom.kind == kind])
+        incidence = samples.get(kind, next(iter(samples.values()))).incidence
+        change = curves[kind].change(sizes, incidence=incidence) if kind in curves else np.zeros(len(sizes))
+        factors += np.exp(-change.real).tolist()
+    return tuple(factors)
 
 
 def _carried_over(earlier: Table | None, replaced: set[AtomKind]) -> list[Measurement]:
     carried = []
     for kind in CALIBRATED_KINDS:
-        rows = [row for row in (earlier.rows if earlier else ()) if (row.atom.kind, row.origin) == (kind, "measured")]
+        rows = [
+            row
+            for row in (earlier.rows if earlier else ())
+            if (row.atom.kind, row.origin) == (kind, "measured")
+        ]
         if earlier and kind not in replaced and len(rows) > 1:
-            sizes, values = np.array([row.atom.size for row in rows]), np.array([row.admittance for row in rows])
-            carried.append(Measurement(kind, sizes, values, source=earlier.source.removeprefix("calibrated from ")))
+            sizes, values = (
+                np.array([row.atom.size for row in rows]),
+                np.array([row.admittance for row in rows]),
+            )
+            carried.append(Measurement(kind, sizes, values, source=earlier.source.removeprefix(CALIBRATED)))
     return carried
 
 
-def _fit_kinds(curves: dict[AtomKind, ModelCurve], samples: dict[AtomKind, Samples], bias: float) -> dict[AtomKind, _Fitted]:
-    """The meander of amplitude 0 is the smallest gap, so whichever has data leads and the other starts there."""
-    fitted = {kind: _fit(curve, samples.get(kind), bias) for kind, curve in curves.items() if kind == "strip"}
+def _fit_kinds(
+    curves: dict[AtomKind, ModelCurve], samples: dict[AtomKind, Samples], bias: float
+) -> dict[AtomKind, _Fitted]:
+    """The meander of amplitude 0 is the smallest gap, so the kind with data leads and the other joins it."""
+    fitted: dict[AtomKind, _Fitted] = {}
+    if "strip" in curves:
+        fitted["strip"] = _fit(curves["strip"], samples.get("strip"), bias)
     order: list[AtomKind] = ["gap", "meander"] if "gap" in samples else ["meander", "gap"]
     joint = None
     for kind in (kind for kind in order if kind in curves):
@@ -106,7 +162,9 @@ def _fit_kinds(curves: dict[AtomKind, ModelCurve], samples: dict[AtomKind, Sampl
     return fitted
 
 
-def _fit(curve: ModelCurve, data: Samples | None, bias: float, joint: tuple[complex, Origin] | None = None) -> _Fitted:
+def _fit(
+    curve: ModelCurve, data: Samples | None, bias: float, joint: tuple[complex, Origin] | None = None
+) -> _Fitted:
     sizes = curve.sizes
     if data:
         distances = np.abs(curve.place(sizes)[:, None] - curve.place(data.sizes)).min(axis=1)
@@ -135,18 +193,18 @@ def _fit(curve: ModelCurve, data: Samples | None, bias: float, joint: tuple[comp
     return _Fitted(sizes, levels, origins.tolist())
 
 
-def _rows(curve: ModelCurve, fitted: _Fitted, incidence: float) -> list[Row]:
-    """Data for sizes too small to draw shape the curve, but get no row."""
-    to_normal = np.exp(-curve.change(fitted.sizes, incidence=incidence).real)
-    columns = (fitted.sizes.tolist(), curve.admittance(fitted.levels).tolist(), fitted.origins, to_normal.tolist())
-    return [
-        Row(Atom(curve.kind, size), admittance, origin, factor)
-        for size, admittance, origin, factor in zip(*columns, strict=True)
-        if size >= curve.sizes[0] * (1 - 1e-6)
-    ]
+def _rows(curve: ModelCurve, fitted: _Fitted) -> list[Row]:
+    columns = (fitted.sizes.tolist(), curve.admittance(fitted.levels).tolist(), fitted.origins)
+    return [Row(Atom(curve.kind, size), value, origin) for size, value, origin in zip(*columns, strict=True)]
 
 
 def _compare(data: Samples, fitted: _Fitted) -> Comparison:
     curve = data.curve
-    columns = (data.levels, curve.nominal(data.sizes), fitted.levels[np.searchsorted(fitted.sizes, data.sizes)])
-    return Comparison(curve.kind, data.sizes, *(curve.admittance(levels) for levels in columns), data.incidence)
+    return Comparison(
+        curve.kind,
+        data.sizes,
+        measured=curve.admittance(data.levels),
+        computed=curve.admittance(curve.nominal(data.sizes)),
+        fitted=curve.admittance(fitted.levels[np.searchsorted(fitted.sizes, data.sizes)]),
+        incidence=data.incidence,
+    )

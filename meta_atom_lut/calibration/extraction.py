@@ -52,19 +52,27 @@ def scale_permittivity(setup: TableSetup, factor: float) -> TableSetup:
     return replace(setup, stack=replace(setup.stack, slabs=slabs))
 
 
-def sheet_admittances(points: Points, setup: TableSetup, fixture: Fixture, passive: bool = False) -> Extracted:
+def sheet_admittances(
+    points: Points, setup: TableSetup, fixture: Fixture, passive: bool = False
+) -> Extracted:
     """NaN where the entries needed are missing. `passive` first scales any |S| above 1 back to 1."""
     matrices = _at_wave_impedance(points, setup, fixture)
     if fixture.upside_down:
         matrices = matrices[..., ::-1, ::-1]
-    normal_wavenumbers = 2 * np.pi * points.frequencies / SPEED_OF_LIGHT * math.cos(math.radians(fixture.incidence))
+    normal_wavenumbers = (
+        2 * np.pi * points.frequencies / SPEED_OF_LIGHT * math.cos(math.radians(fixture.incidence))
+    )
     frequencies, which = np.unique(points.frequencies, return_inverse=True)
-    stacks = [_bare_stack(setup.stack, f, setup.polarization, fixture.incidence) for f in frequencies.tolist()]
+    stacks = [
+        _bare_stack(setup.stack, f, setup.polarization, fixture.incidence) for f in frequencies.tolist()
+    ]
     bare, fields, impedance = (np.array(column)[which] for column in zip(*stacks, strict=True))
 
     found = np.full((3, *points.frequencies.shape), np.nan, dtype=complex)
     for out, into in reversed([entry for entry in fixture.entries if max(entry) < fields.shape[-1]]):
-        s = matrices[..., out, into] * np.exp(1j * normal_wavenumbers * (fixture.offsets[out] + fixture.offsets[into]))
+        s = matrices[..., out, into] * np.exp(
+            1j * normal_wavenumbers * (fixture.offsets[out] + fixture.offsets[into])
+        )
         magnitude = np.abs(s)
         coupling = 0.5 * fields[..., out] * fields[..., into]
         t = (bare[..., out, into] - (s / np.maximum(magnitude, 1) if passive else s)) / coupling

@@ -13,7 +13,9 @@ _VARIABLE = re.compile(
     re.IGNORECASE,
 )
 # In `w_3_5um` the 5 is more likely a decimal than a size, but not surely so.
-_SPLIT_NUMBER = re.compile(r"(?<![^\W_])\d+[_-]\d+[_ ]?[nuµμmc]m|\b[wga]\d+[_-]\d+[_ ]?[nuµμmc]m", re.IGNORECASE)
+_SPLIT_NUMBER = re.compile(
+    r"(?<![^\W_])\d+[_-]\d+[_ ]?[nuµμmc]m|\b[wga]\d+[_-]\d+[_ ]?[nuµμmc]m", re.IGNORECASE
+)
 
 
 def name_variables(file: str, with_folder: bool = False) -> dict[str, Value]:

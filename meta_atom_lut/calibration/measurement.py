@@ -1,11 +1,16 @@
 """How to read a user's sweep, and the sheet admittances that come out of it."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
 from layouts.cell import AtomKind
+from metasurface_io.errors import InputError
+from metasurface_io.units import length_unit
 from scattering.constants import ComplexArray, RealArray
+
+CALIBRATED_KINDS: tuple[AtomKind, ...] = ("gap", "meander", "strip")
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,23 @@ class ExportOptions:
     trace: str | None = None
     top_port: str | None = None
     select: Mapping[str, str] = field(default_factory=dict)  # one value of each other variable, or "*"
+
+    def __post_init__(self) -> None:
+        if self.atom not in (None, *CALIBRATED_KINDS):
+            raise InputError(
+                None, "--atom", f"must be one of {', '.join(CALIBRATED_KINDS)}, not {self.atom!r}"
+            )
+        if self.incidence is not None and not abs(self.incidence) < 90:
+            raise InputError(
+                None, "--incidence", f"must be between -90 and 90 degrees, not {self.incidence:g}"
+            )
+        if self.reference is not None and self.reference != "wave" and not 0 < self.reference < math.inf:
+            raise InputError(None, "--reference", "must be a positive resistance, or wave")
+        if self.unit is not None:
+            try:
+                length_unit(self.unit)
+            except ValueError as error:
+                raise InputError(None, "--unit", str(error)) from None
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,6 @@
 """From a tidy table of exports to the sheet admittance of each size."""
 
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -16,9 +15,15 @@ from meta_atom_lut.calibration.extraction import (
     scale_permittivity,
     sheet_admittances,
 )
+from meta_atom_lut.calibration.kinds import split_by_kind
 from meta_atom_lut.calibration.measurement import ExportOptions, Measurement
 from meta_atom_lut.calibration.model_curve import ModelCurve
-from meta_atom_lut.calibration.points import Points, add_frequencies, bracketing_points, narrow_to_design_frequency
+from meta_atom_lut.calibration.points import (
+    Points,
+    add_frequencies,
+    bracketing_points,
+    narrow_to_design_frequency,
+)
 from meta_atom_lut.calibration.references import fixture_of
 from meta_atom_lut.calibration.screening import Screen
 from meta_atom_lut.calibration.sizes import add_sizes
@@ -27,8 +32,6 @@ from meta_atom_lut.table import TableSetup
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
 from scattering.constants import ComplexArray
-
-CALIBRATED_KINDS: tuple[AtomKind, ...] = ("gap", "meander", "strip")
 
 _SCREENED_SIZES = 40
 _MOST_GAIN = 1.3  # measured |S| reaches 1.1
@@ -44,25 +47,7 @@ def measure(
     whole = Sweep(exports, options or ExportOptions())
     variations.apply_selection(whole)
     with np.errstate(all="ignore"):  # missing and absurd values become NaN or inf, and are refused by name
-        return tuple(_measure_kind(sweep, kind, setup) for kind, sweep in _by_kind(whole, setup).items())
-
-
-def _by_kind(sweep: Sweep, setup: TableSetup) -> dict[AtomKind, Sweep]:
-    """A column named `atom` overrides the default kind, and --atom picks from it."""
-    wanted = sweep.options.atom
-    default = wanted or next((kind for kind in CALIBRATED_KINDS if kind in setup.kinds), "patch")
-    tables = {str(default): sweep.table}
-    keys = sweep.keys_named("atom")
-    if keys:
-        kinds = sweep.table[keys[0]].astype(object).fillna(default).astype(str).str.lower()
-        tables = {str(kind): rows for kind, rows in sweep.table.groupby(kinds) if wanted in (None, kind)}
-        if not tables:
-            raise sweep.refusal("--atom", f"no row has the atom {wanted}")
-    for kind in tables:
-        if kind not in CALIBRATED_KINDS:
-            cause = "patches have two sizes, and aren't calibrated" if kind == "patch" else f"unknown atom {kind!r}"
-            raise sweep.refusal("--atom", f"{cause}; data can be for {', '.join(CALIBRATED_KINDS)}")
-    return {cast(AtomKind, kind): Sweep(rows, sweep.options, [], sweep.settled | set(keys)) for kind, rows in tables.items()}
+        return tuple(_measure_kind(sweep, kind, setup) for kind, sweep in split_by_kind(whole, setup).items())
 
 
 def _measure_kind(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> Measurement:
@@ -72,7 +57,9 @@ def _measure_kind(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> Measuremen
     incidence = variations.stated_incidence(sweep)
     add_sizes(sweep, kind, setup)
     if setup.stack.grounded and (leak := largest_transmission(all_traces)) and leak[1] > 0.1:
-        raise sweep.refusal(leak[0], f"the sample transmits (|S| is {leak[1]:.2f}), but the config's stack has a ground")
+        raise sweep.refusal(
+            leak[0], f"the sample transmits (|S| is {leak[1]:.2f}), but the config's stack has a ground"
+        )
     variations.keep_last_mesh_pass(sweep)
     narrow_to_design_frequency(sweep, setup.frequency)
     variations.refuse_second_variable(sweep)
@@ -81,7 +68,9 @@ def _measure_kind(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> Measuremen
 
     if len(channels.waves) == 1:
         return _measure_wave(sweep, channels, next(iter(channels.waves)), curve, incidence)[1]
-    ask = sweep.refusal("--trace", f"there are several modes; choose one of {' or '.join(channels.waves.values())}")
+    ask = sweep.refusal(
+        "--trace", f"there are several modes; choose one of {' or '.join(channels.waves.values())}"
+    )
     if not channels.is_whole_matrix:
         raise ask
     # The user had no say in which modes the file holds, so take the one that the atom acts on.
@@ -98,7 +87,9 @@ def _measure_kind(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> Measuremen
     found.sort(key=lambda item: item[0])
     best = found[0][1].admittances
     for misfit, other in found[1:]:
-        is_same = best.shape == other.admittances.shape and np.allclose(other.admittances, best, rtol=1e-3, atol=0)
+        is_same = best.shape == other.admittances.shape and np.allclose(
+            other.admittances, best, rtol=1e-3, atol=0
+        )
         if not is_same and misfit < max(3 * found[0][0], 0.05):
             raise ask
     return found[0][1]
@@ -141,7 +132,9 @@ def _measure_wave(
         raise sweep.refusal(trace, verdict.refusal)
     if verdict.warning:
         sweep.warn(verdict.warning)
-    measurement = Measurement(curve.kind, points.sizes, extract(points, fixture), fixture.incidence, sweep.describe_files())
+    measurement = Measurement(
+        curve.kind, points.sizes, extract(points, fixture), fixture.incidence, sweep.describe_files()
+    )
     if has_ports:
         _compare_entries(sweep, points, setup, fixture)
         measurement = _with_sensitivities(measurement, points, setup, fixture)
@@ -160,7 +153,9 @@ def _check_magnitudes(sweep: Sweep, trace: str, points: Points, setup: TableSetu
         )
         raise sweep.refusal(trace, cause)
     if largest > 1.002:
-        sweep.warn(f"|S| reaches {largest:.3f}; the excess over 1 is taken as noise, and the table stays passive")
+        sweep.warn(
+            f"|S| reaches {largest:.3f}; the excess over 1 is taken as noise, and the table stays passive"
+        )
 
 
 def _compare_entries(sweep: Sweep, points: Points, setup: TableSetup, fixture: Fixture) -> None:
@@ -176,11 +171,15 @@ def _compare_entries(sweep: Sweep, points: Points, setup: TableSetup, fixture: F
             )
 
 
-def _with_sensitivities(measurement: Measurement, points: Points, setup: TableSetup, fixture: Fixture) -> Measurement:
+def _with_sensitivities(
+    measurement: Measurement, points: Points, setup: TableSetup, fixture: Fixture
+) -> Measurement:
     step = 1e-4
     raw = sheet_admittances(points, setup, fixture)
     denser = sheet_admittances(points, scale_permittivity(setup, 1 + step), fixture)
     # The reactance is best read at |S| <= 1, but noise in the loss must keep both signs to average out.
-    impedances = (1 / raw.admittances).real + 1j * (1 / measurement.admittances).imag
+    impedances: ComplexArray = (1 / raw.admittances).real + 1j * (1 / measurement.admittances).imag
     slope = (denser.admittances - raw.admittances) / step
-    return replace(measurement, admittances=1 / impedances, noise_gain=raw.noise_gain, permittivity_slope=slope)
+    return replace(
+        measurement, admittances=1 / impedances, noise_gain=raw.noise_gain, permittivity_slope=slope
+    )

@@ -34,7 +34,9 @@ class ModelCurve:
         self.setup, self.kind = replace(setup, kinds=(kind,)), kind
         rows = build_table(self.setup).rows
         if not rows:
-            raise InputError(None, "--atom", f"no {kind} fits this subcell and process; see [cells] in the config")
+            raise InputError(
+                None, "--atom", f"no {kind} fits this subcell and process; see [cells] in the config"
+            )
         self.sizes = np.array([row.atom.size for row in rows])  # of the computed table
         self.sign = -1 if kind == "strip" else 1  # of the susceptance
         self._spline = CubicSpline(self.place(self.sizes), level(np.array([row.admittance for row in rows])))
@@ -66,7 +68,9 @@ class ModelCurve:
             return np.zeros(len(sizes), dtype=complex)
         return self._solve(sizes, etch_bias, permittivity, incidence) - self._solve(sizes, 0.0, 0.0, 0.0)
 
-    def _solve(self, sizes: RealArray, etch_bias: float, permittivity: float, incidence: float) -> ComplexArray:
+    def _solve(
+        self, sizes: RealArray, etch_bias: float, permittivity: float, incidence: float
+    ) -> ComplexArray:
         setup = scale_permittivity(self.setup, 1 + permittivity) if permittivity else self.setup
         if len(sizes) <= _NODES:
             return np.array([_level(setup, size, etch_bias, incidence) for size in sizes.tolist()])
@@ -74,7 +78,9 @@ class ModelCurve:
         # Chebyshev points, since a spline is at its worst near its ends.
         shares = 0.5 - 0.5 * np.cos(np.linspace(0, math.pi, _NODES))
         places = self.place(low) + shares * (self.place(high) - self.place(low))
-        inner = [brentq(lambda size, at=at: self.place(size) - at, low, high, xtol=1e-16) for at in places[1:-1]]
+        inner = [
+            brentq(lambda size, at=at: self.place(size) - at, low, high, xtol=1e-16) for at in places[1:-1]
+        ]
         levels = self._solve(np.array([low, *inner, high]), etch_bias, permittivity, incidence)
         return CubicSpline(places, levels)(self.place(sizes))
 

@@ -79,7 +79,9 @@ class _Problem:
         narrowest = {each.curve.kind: min(each.sizes[0], each.curve.sizes[0]) for each in samples}
         self.gap = min(setup.process.min_gap, narrowest.get("gap", math.inf))
         widest = min(2 * self.gap, 0.8 * setup.process.min_width, 0.8 * narrowest.get("strip", math.inf))
-        self.bounds = np.array([[math.log(0.4), -_PERMITTIVITY_REACH], [math.log1p(widest / self.gap), _PERMITTIVITY_REACH]])
+        self.bounds = np.array(
+            [[math.log(0.4), -_PERMITTIVITY_REACH], [math.log1p(widest / self.gap), _PERMITTIVITY_REACH]]
+        )
         self.excess = np.concatenate([(s.levels - s.curve.nominal(s.sizes)).real for s in samples])
         self.spread = np.concatenate([each.spread for each in samples])
         self.extraction_slope = np.concatenate([each.permittivity_slope for each in samples])
@@ -119,4 +121,6 @@ class _Problem:
         # A fit that ends on a bound has found no explanation.
         inside = (np.abs(result.x - self.bounds[:, :count]) > 1e-4).all()
         threshold = stdtrit(freedom, 0.5 + _CONFIDENCE / 2) * np.sqrt(np.diag(covariance))
-        return _Solution(result.x, covariance, differences, tuple((inside & (np.abs(result.x) > threshold)).tolist()))
+        return _Solution(
+            result.x, covariance, differences, tuple((inside & (np.abs(result.x) > threshold)).tolist())
+        )

@@ -2,43 +2,67 @@
 
 import io
 import math
-from os import PathLike
+from collections.abc import Sequence
 
 import numpy as np
 
 from meta_atom_lut.build import build_table
-from meta_atom_lut.calibration.correction import Calibration
-from metasurface_io.files import write_atomically
+from meta_atom_lut.calibration.samples import Comparison
+from meta_atom_lut.table import Table
 
 _SIZE_LABELS = {"gap": "Gap (µm)", "meander": "Meander amplitude (µm)", "strip": "Strip width (µm)"}
 _MODEL, _FIT, _DATA = "#777777", "#0072b2", "#d55e00"
 
 
-def write_picture(calibration: Calibration, path: str | PathLike[str]) -> None:
-    """Save a PNG with a column for each kind of atom that has one size."""
+def picture(table: Table, comparisons: Sequence[Comparison]) -> bytes:
+    """A PNG with a column for each kind of atom that has one size."""
     from matplotlib.figure import Figure
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-    table = calibration.table
     to_femtofarads = 1e15 / (2 * math.pi * table.setup.frequency)
     kinds = [kind for kind in table.setup.kinds if kind in _SIZE_LABELS]
     figure = Figure(figsize=(1.5 + 4.5 * len(kinds), 6), layout="constrained")
     panels = figure.subplots(2, len(kinds), sharex="col", squeeze=False, height_ratios=(2, 1))
     for kind, (top, bottom) in zip(kinds, panels.T, strict=True):
-        computed, fitted = ([row for row in each.rows if row.atom.kind == kind] for each in (build_table(table.setup), table))
-        sizes, values = [row.atom.size * 1e6 for row in computed], [row.admittance.imag * to_femtofarads for row in computed]
+        computed, fitted = (
+            [row for row in each.rows if row.atom.kind == kind] for each in (build_table(table.setup), table)
+        )
+        sizes, values = (
+            [row.atom.size * 1e6 for row in computed],
+            [row.admittance.imag * to_femtofarads for row in computed],
+        )
         top.plot(sizes, values, color=_MODEL, linewidth=1, label="our model")
-        sizes, values = [row.atom.size * 1e6 for row in fitted], [row.admittance.imag * to_femtofarads for row in fitted]
+        sizes, values = (
+            [row.atom.size * 1e6 for row in fitted],
+            [row.admittance.imag * to_femtofarads for row in fitted],
+        )
         top.plot(sizes, values, color=_FIT, linestyle=":", label="fit, extrapolated")
         supported = np.where([row.origin != "extrapolated" for row in fitted], values, np.nan)
         top.plot(sizes, supported, color=_FIT, label="fit")
         bottom.axhline(0, color="black", linewidth=0.6)
-        data = next((each for each in calibration.comparisons if each.kind == kind), None)
+        data = next((each for each in comparisons if each.kind == kind), None)
         if data:
             marks = {"linestyle": "", "markersize": 5 if len(data.sizes) < 50 else 2}
-            top.plot(data.sizes * 1e6, data.measured.imag * to_femtofarads, marker="o", color=_DATA, label="data", **marks)
-            for other, marker, color, name in ((data.computed, "s", _MODEL, "model"), (data.fitted, "o", _FIT, "fit")):
-                bottom.plot(data.sizes * 1e6, 100 * data.excess_over(other), marker=marker, color=color, label=f"data over {name}", **marks)
+            top.plot(
+                data.sizes * 1e6,
+                data.measured.imag * to_femtofarads,
+                marker="o",
+                color=_DATA,
+                label="data",
+                **marks,
+            )
+            for other, marker, color, name in (
+                (data.computed, "s", _MODEL, "model"),
+                (data.fitted, "o", _FIT, "fit"),
+            ):
+                bottom.plot(
+                    data.sizes * 1e6,
+                    100 * data.excess_over(other),
+                    marker=marker,
+                    color=color,
+                    label=f"data over {name}",
+                    **marks,
+                )
             bottom.legend()
         else:
             bottom.text(0.5, 0.7, "no data", ha="center", transform=bottom.transAxes)
@@ -53,6 +77,6 @@ def write_picture(calibration: Calibration, path: str | PathLike[str]) -> None:
         bottom.set(xlabel=_SIZE_LABELS[kind], ylabel="Residual (%)")
         for axes in (top, bottom):
             axes.grid(alpha=0.25)
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=130, metadata={"Software": None})
-    write_atomically(path, picture.getvalue())
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=130, metadata={"Software": None})
+    return file.getvalue()

@@ -7,8 +7,7 @@ import pandas as pd
 
 from meta_atom_lut.calibration.channels import Role
 from meta_atom_lut.calibration.sweep import HERTZ, ROLE, SIZE, Sweep
-from meta_atom_lut.readers.tidy import REFERENCE
-from meta_atom_lut.readers.variables import BARE_FREQUENCY, FREQUENCY
+from meta_atom_lut.readers.variables import BARE_FREQUENCY, FREQUENCY, REFERENCE
 from metasurface_io.units import format_frequency, format_length
 from scattering.constants import ComplexArray, RealArray
 
@@ -27,7 +26,9 @@ class Points:
     references: ComplexArray  # (size, 2, face), ohms; NaN where the files state none
 
     def every(self, step: int) -> "Points":
-        return Points(self.sizes[::step], self.frequencies[::step], self.values[::step], self.references[::step])
+        return Points(
+            self.sizes[::step], self.frequencies[::step], self.values[::step], self.references[::step]
+        )
 
 
 def add_frequencies(sweep: Sweep, design: float) -> None:
@@ -53,7 +54,9 @@ def add_frequencies(sweep: Sweep, design: float) -> None:
 
 
 def _out_of_range(sweep: Sweep, subject: str, hertz: pd.Series, design: float) -> Exception:
-    ends = dict.fromkeys(format_frequency(end) for end in (hertz.min(), hertz.max())) if len(hertz) else ["none"]
+    ends = (
+        dict.fromkeys(format_frequency(end) for end in (hertz.min(), hertz.max())) if len(hertz) else ["none"]
+    )
     cause = (
         f"{subject} cover the frequency range {' to '.join(ends)}, which leaves out the design frequency, "
         f"{format_frequency(design)}. They are never extrapolated: export that frequency, or one to each side"
@@ -75,7 +78,9 @@ def narrow_to_design_frequency(sweep: Sweep, design: float) -> None:
     span = table.groupby(SIZE)[HERTZ].agg(["min", "max"])
     for size in span.index[(span["min"] > design) | (span["max"] < design)][:1]:
         rows = table[table[SIZE] == size]
-        raise _out_of_range(Sweep(rows, sweep.options), f"the data for {format_length(size)}", rows[HERTZ], design)
+        raise _out_of_range(
+            Sweep(rows, sweep.options), f"the data for {format_length(size)}", rows[HERTZ], design
+        )
     distance = table[HERTZ] - design
     groups = [table[SIZE], table[ROLE], table["part"], distance > 0]
     near = table[distance.abs().groupby(groups, observed=True).rank(method="dense") <= _NEIGHBOURS]
@@ -92,7 +97,7 @@ def _settle_units(sweep: Sweep) -> None:
         for file, (low, high) in values.groupby(rows["file"], observed=True).agg(["min", "max"]).iterrows():
             largest, own = max(-low, high), rows[rows["file"] == file]
             about = Sweep(own, sweep.options, sweep.warnings)
-            if part == "mag" and not low < 0:
+            if part == "mag" and not (low < 0 or high == 0):
                 continue
             if part == "mag" and high > 1:
                 raise about.refusal(own["trace"].iloc[0], f"the magnitude runs from {low:g} to {high:g}")
@@ -100,7 +105,9 @@ def _settle_units(sweep: Sweep) -> None:
                 raise about.refusal(own["trace"].iloc[0], "the phase has no unit; add deg or rad to its name")
             unit = "db" if part == "mag" else "deg" if largest > 6.3 else "rad"
             if unit != "deg":
-                said = "the magnitude is negative" if part == "mag" else "the phase has no unit and is small"
+                said = (
+                    "the magnitude is not positive" if part == "mag" else "the phase has no unit and is small"
+                )
                 about.warn(f"{said}, so it is taken in {'dB' if part == 'mag' else 'radians'}")
             parts = table["part"].cat.set_categories(table["part"].cat.categories.union([unit]))
             table = table.assign(part=parts.mask((parts == part) & (table["file"] == file), unit))
@@ -116,7 +123,10 @@ def bracketing_points(sweep: Sweep, roles: list[Role], wave: str, design: float)
     references = np.full((len(index), 2), np.nan, dtype=complex)
     for number, rows in table.set_index([SIZE, HERTZ]).groupby(ROLE):
         role = entries[number]
-        parts = {str(part): own["value"].reindex(index).to_numpy() for part, own in rows.groupby("part", observed=True)}
+        parts = {
+            str(part): own["value"].reindex(index).to_numpy()
+            for part, own in rows.groupby("part", observed=True)
+        }
         values[:, role.out, role.into] = _complex_values(parts, hertz, is_sheet=wave in ("Y", "Z"))
         if REFERENCE in rows:
             stated = rows[REFERENCE][~rows.index.duplicated()].reindex(index).to_numpy()

@@ -9,6 +9,7 @@ from meta_atom_lut.calibration.points import Points
 from meta_atom_lut.calibration.sweep import Sweep
 from meta_atom_lut.table import TableSetup
 from scattering.constants import VACUUM_IMPEDANCE
+from scattering.stack import Polarization
 
 _CLOSE = 0.002  # relative; a solver's own port impedance is at least this good
 
@@ -44,18 +45,24 @@ def _interpret(
         return incidence, None
     if is_close(wave_impedance(setup.polarization, incidence or 0.0)):
         return incidence, math.nan
-    other = "TM" if setup.polarization == "TE" else "TE"
+    other: Polarization = "TM" if setup.polarization == "TE" else "TE"
     cosine = VACUUM_IMPEDANCE / ohms if setup.polarization == "TE" else ohms / VACUUM_IMPEDANCE
     line = VACUUM_IMPEDANCE * setup.subcell.along_field / setup.subcell.across_field
     if not incidence and is_close(line, 0.0005 if cosine < 1 else 0.02):
-        sweep.warn(f"the port impedance, {ohms:.5g} Ω, is taken as that of a TEM guide of one subcell (--reference)")
+        sweep.warn(
+            f"the port impedance, {ohms:.5g} Ω, is taken as that of a TEM guide of one subcell (--reference)"
+        )
         return incidence, math.nan
     if incidence is None and cosine < 1:
         angle = math.degrees(math.acos(cosine))
-        sweep.warn(f"the port impedance, {ohms:.5g} Ω, is that of a wave at {angle:.4g}°, which is used (--incidence)")
+        sweep.warn(
+            f"the port impedance, {ohms:.5g} Ω, is that of a wave at {angle:.4g}°, which is used (--incidence)"
+        )
         return angle, math.nan
     if incidence and is_close(wave_impedance(other, incidence)):
         cause = f"the port impedance, {ohms:.5g} Ω, is that of a {other} wave, but the config is {setup.polarization}"
         raise sweep.refusal(None, cause)
-    sweep.warn(f"S is turned back from {ohms:.5g} Ω; if that is the port's own impedance, give --reference wave")
+    sweep.warn(
+        f"S is turned back from {ohms:.5g} Ω; if that is the port's own impedance, give --reference wave"
+    )
     return incidence, None

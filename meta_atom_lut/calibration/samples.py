@@ -50,11 +50,15 @@ def gather(curve: ModelCurve, measurements: Sequence[Measurement]) -> Samples:
     return Samples(curve, sizes[order], levels[order], spread[order], slope[order], measurements[0].incidence)
 
 
-def _columns(curve: ModelCurve, measurement: Measurement) -> tuple[RealArray, ComplexArray, RealArray, RealArray]:
+def _columns(
+    curve: ModelCurve, measurement: Measurement
+) -> tuple[RealArray, ComplexArray, RealArray, RealArray]:
     sizes = np.rint(np.asarray(measurement.sizes, dtype=float) * 1e12) / 1e12
     admittances = np.asarray(measurement.admittances, dtype=complex)
     if sizes.ndim != 1 or sizes.shape != admittances.shape or len(np.unique(sizes)) < max(len(sizes), 2):
-        raise InputError(measurement.source, None, "give one admittance for each of two or more different sizes")
+        raise InputError(
+            measurement.source, None, "give one admittance for each of two or more different sizes"
+        )
     smallest = 0.0 if curve.kind == "meander" else curve.sizes[0] / 100
     if not smallest <= sizes.min() <= sizes.max() <= curve.sizes[-1] * (1 + 1e-9):
         cause = f"sizes must be in metres, up to the largest {curve.kind}, {format_length(curve.sizes[-1])}"

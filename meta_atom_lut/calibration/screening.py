@@ -55,7 +55,10 @@ class Screen:
         levels, model = level(admittances), self.levels.real - self.levels.real.mean()
         slope = levels.real @ model / (model @ model) if np.ptp(model) > 0.05 else 1.0
         if slope < -0.05:
-            trends = {"gap": "capacitance grows with the gap", "strip": "inductance grows with the strip's width"}
+            trends = {
+                "gap": "capacitance grows with the gap",
+                "strip": "inductance grows with the strip's width",
+            }
             return f"the {trends.get(kind, 'capacitance falls as the meander grows')}"
         if slope < 0.15:
             return f"the capacitance hardly changes with the {kind}'s size"
@@ -67,7 +70,11 @@ class Screen:
         return None
 
     def judge(
-        self, extract: Callable[[Fixture], ComplexArray], fixture: Fixture, options: ExportOptions, has_ports: bool
+        self,
+        extract: Callable[[Fixture], ComplexArray],
+        fixture: Fixture,
+        options: ExportOptions,
+        has_ports: bool,
     ) -> Verdict:
         admittances = extract(fixture)
         symptom, misfit = self.symptom(admittances), self.misfit(admittances)
@@ -86,7 +93,9 @@ class Screen:
             return Verdict(misfit)
         message = f"the capacitance is {misfit:.0%} off our model's curve. {explanation}"
         if misfit > _WRONG and options.offset is None and has_ports:
-            return Verdict(misfit, f'{message}. If the data are right as they are, say so with --offset "0 mm"')
+            return Verdict(
+                misfit, f'{message}. If the data are right as they are, say so with --offset "0 mm"'
+            )
         return Verdict(misfit, warning=message)
 
     @staticmethod
@@ -95,10 +104,15 @@ class Screen:
         advice = f"The data most likely have the other time convention: {mend} --conjugate"
         return replace(fixture, conjugate=not fixture.conjugate), advice
 
-    def _slips(self, extract: Callable[[Fixture], ComplexArray], fixture: Fixture) -> Iterator[tuple[Fixture, str]]:
+    def _slips(
+        self, extract: Callable[[Fixture], ComplexArray], fixture: Fixture
+    ) -> Iterator[tuple[Fixture, str]]:
         """The fixtures that the data may really have had, each with what to tell the user."""
         slips = [self._conjugated(fixture)]
-        for ohms, said, option in ((math.nan, "not renormalised", "wave"), (50.0, "renormalised", '"50 ohm"')):
+        for ohms, said, option in (
+            (math.nan, "not renormalised", "wave"),
+            (50.0, "renormalised", '"50 ohm"'),
+        ):
             advice = f"The data are most likely {said}: give the reference impedance, --reference {option}"
             slips.append((replace(fixture, reference=ohms), advice))
         if not self.curve.setup.stack.grounded:
@@ -109,17 +123,24 @@ class Screen:
             offset, repeat = self._best_offset(extract, other)
             where = (
                 f"most likely away from the sheet, by about {offset * 1e3:.3g} mm of air (give or take whole "
-                f"multiples of {repeat * 1e3:.4g} mm): give the true distance, as in --offset \"{offset * 1e3:.3g} mm\""
+                f'multiples of {repeat * 1e3:.4g} mm): give the true distance, as in --offset "{offset * 1e3:.3g} mm"'
             )
-            yield replace(other, offsets=(offset, offset)), f"{advice}. The port is also {where}" if advice else f"The port is {where}"
+            yield (
+                replace(other, offsets=(offset, offset)),
+                f"{advice}. The port is also {where}" if advice else f"The port is {where}",
+            )
 
-    def _best_offset(self, extract: Callable[[Fixture], ComplexArray], fixture: Fixture) -> tuple[float, float]:
+    def _best_offset(
+        self, extract: Callable[[Fixture], ComplexArray], fixture: Fixture
+    ) -> tuple[float, float]:
         """The offset that fits best, and the half wavelength after which offsets repeat."""
         repeat = 0.5 * SPEED_OF_LIGHT / self.curve.setup.frequency / math.cos(math.radians(fixture.incidence))
         best, step = 0.5 * repeat, repeat / 60
         for reach in (30, 6, 6):
             trials = (best + step * np.arange(-reach, reach + 1)).tolist()
-            best = min(trials, key=lambda offset: self.misfit(extract(replace(fixture, offsets=(offset, offset)))))
+            best = min(
+                trials, key=lambda offset: self.misfit(extract(replace(fixture, offsets=(offset, offset))))
+            )
             step /= 6
         return best, repeat
 
@@ -129,10 +150,14 @@ class Screen:
             other = "meander" if self.curve.kind == "gap" else "gap"
             causes.append(f"another atom (--atom {other}), or a variable that is not its size (--parameter)")
         elif "hardly" in symptom:
-            causes.append("the mode with E along the gap (--trace), or a variable that is not the size (--parameter)")
+            causes.append(
+                "the mode with E along the gap (--trace), or a variable that is not the size (--parameter)"
+            )
         if has_ports:
             causes.append("a port away from the sheet (--offset), the other time convention (--conjugate)")
-            causes.append("another reference impedance (--reference), or a stack or cell that is not the config's")
+            causes.append(
+                "another reference impedance (--reference), or a stack or cell that is not the config's"
+            )
         else:
             causes.append("a column without its unit (name it as capacitance_ff or Y_im_mS), or another cell")
         return f"Possible causes: {', '.join(causes)}"

@@ -7,6 +7,7 @@ import pandas as pd
 
 from layouts.cell import AtomKind
 from meta_atom_lut.calibration.file_names import UNNAMED, has_split_number, name_variables
+from meta_atom_lut.calibration.kinds import SIZE_NAMES
 from meta_atom_lut.calibration.sweep import HERTZ, SIZE, Sweep
 from meta_atom_lut.calibration.variations import BOOKKEEPING, INCIDENCE, list_values
 from meta_atom_lut.readers.variables import split_key
@@ -16,11 +17,6 @@ from scattering.constants import RealArray
 
 MAX_SIZES = 20_000
 
-_USUAL_NAMES = {
-    "gap": re.compile(r"(?i)size|w|g|gap.*|slot.*"),
-    "meander": re.compile(r"(?i)size|a|amp.*"),
-    "strip": re.compile(r"(?i)size|w|width|strip.*"),
-}
 _GUESSED_UNITS = ("nm", "um", "mm", "m", "mil")
 
 
@@ -36,18 +32,27 @@ def add_sizes(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> None:
     sizes = np.full(len(sweep.table), np.nan)
     for key in keys:
         column = sweep.table[key].astype("category").cat.remove_unused_categories()
-        if any(isinstance(value, str) for value in column.cat.categories) or split_key(key)[1] not in ("m", None):
-            raise sweep.refusal(name, f"its values ({list_values(key, column)}) are not lengths; see --parameter")
+        if any(isinstance(value, str) for value in column.cat.categories) or split_key(key)[1] not in (
+            "m",
+            None,
+        ):
+            raise sweep.refusal(
+                name, f"its values ({list_values(key, column)}) are not lengths; see --parameter"
+            )
         values = column.cat.categories.to_numpy(dtype=float)
         if len(values) > MAX_SIZES:
             raise sweep.refusal(name, f"there are {len(values):,} sizes, and the limit is {MAX_SIZES:,}")
         if len(values) and split_key(key)[1] is None:
             values = values * _unit(sweep, name, values, kind, setup)
         # To the picometre, so that 0.003 mm and 3 um are one size.
-        sizes = np.where(np.isnan(sizes), np.append(np.rint(values * 1e12) / 1e12, np.nan)[column.cat.codes], sizes)
+        sizes = np.where(
+            np.isnan(sizes), np.append(np.rint(values * 1e12) / 1e12, np.nan)[column.cat.codes], sizes
+        )
     missing = np.isnan(sizes) & sweep.table["value"].notna().to_numpy()
     if missing.any():
-        raise Sweep(sweep.table[missing], sweep.options).refusal(name, f"there are data with no value of {name}")
+        raise Sweep(sweep.table[missing], sweep.options).refusal(
+            name, f"there are data with no value of {name}"
+        )
     sweep.table = sweep.table.assign(**{SIZE: sizes})
     sweep.settled.update(keys)
     smallest, largest, pitch = np.nanmin(sizes), np.nanmax(sizes), _pitch(kind, setup)
@@ -89,7 +94,7 @@ def _candidates(sweep: Sweep) -> list[str]:
 def _swept_keys(sweep: Sweep, kind: AtomKind) -> list[str]:
     names = _candidates(sweep)
     if len(names) > 1:
-        usual = [name for name in names if _USUAL_NAMES[kind].fullmatch(name)]
+        usual = [name for name in names if SIZE_NAMES[kind].fullmatch(name)]
         if len(usual) != 1:
             cause = f"several variables are swept ({', '.join(names[:8])}); name the {kind}'s size"
             raise sweep.refusal("--parameter", cause)
@@ -106,14 +111,17 @@ def _keys_from_file_names(sweep: Sweep, kind: AtomKind) -> list[str]:
         swept = [key for key in named.columns if named[key].nunique() > 1 and named[key].notna().all()]
         lengths = [key for key in swept if split_key(key)[1] == "m"]
         # A number with neither a unit nor a telling name may merely count the files.
-        usual = [key for key in swept if key != UNNAMED and _USUAL_NAMES[kind].fullmatch(key)]
+        usual = [key for key in swept if SIZE_NAMES[kind].fullmatch(key)]
+        usual = [key for key in usual if key != UNNAMED or sweep.options.unit]
         keys = [key for key in swept if split_key(key)[0] == wanted] or lengths or usual
         if len(keys) > 1:
             names = ", ".join(split_key(key)[0] for key in keys)
             raise sweep.refusal("--parameter", f"the files' names hold several sizes ({names}); name one")
         if keys:
             if split := next(filter(has_split_number, sweep.files), None):
-                raise sweep.refusal(None, f"the size in the name {split} is unclear; write it as w=3.5um or w3p5um")
+                raise sweep.refusal(
+                    None, f"the size in the name {split} is unclear; write it as w=3.5um or w3p5um"
+                )
             key = keys[0] if keys[0] not in sweep.variables else f"file's {keys[0]}"
             column = sweep.table["file"].map(named[keys[0]].to_dict()).astype(float).astype("category")
             sweep.table = sweep.table.assign(**{key: column})
@@ -142,10 +150,7 @@ def _no_sweep(sweep: Sweep, keys: list[str]) -> Exception:
 
 def _unit(sweep: Sweep, name: str, values: RealArray, kind: AtomKind, setup: TableSetup) -> float:
     if sweep.options.unit:
-        try:
-            return length_unit(sweep.options.unit)
-        except ValueError as error:
-            raise sweep.refusal("--unit", str(error)) from None
+        return length_unit(sweep.options.unit)
     smallest, largest = values[values > 0].min(initial=np.inf), values.max()
     fitting = [
         unit
@@ -154,6 +159,10 @@ def _unit(sweep: Sweep, name: str, values: RealArray, kind: AtomKind, setup: Tab
         and largest * length_unit(unit) < _pitch(kind, setup)
     ]
     if len(fitting) != 1:
-        raise sweep.refusal(name, f"{name} ({values.min():g} to {largest:g}) has no unit; give one, as in --unit um")
-    sweep.warn(f"{name} has no unit, and is taken in {fitting[0]}, the only one that fits the subcell (--unit)")
+        raise sweep.refusal(
+            name, f"{name} ({values.min():g} to {largest:g}) has no unit; give one, as in --unit um"
+        )
+    sweep.warn(
+        f"{name} has no unit, and is taken in {fitting[0]}, the only one that fits the subcell (--unit)"
+    )
     return length_unit(fitting[0])

@@ -39,7 +39,9 @@ def smooth(
         matrix = _matern(first[:, None] - places, length)
         return matrix - np.outer(_matern(first, length), _matern(places, length)) if pinned else matrix
 
-    spectra = {length: np.linalg.eigh(covariance(places, length) / np.outer(spread, spread)) for length in _LENGTHS}
+    spectra = {
+        length: np.linalg.eigh(covariance(places, length) / np.outer(spread, spread)) for length in _LENGTHS
+    }
     scores = {}
     for length, ratio in product(_LENGTHS, _NOISE_RATIOS.tolist()):
         eigenvalues, vectors = spectra[length]
@@ -61,10 +63,16 @@ def _matern(distance: RealArray, length: float) -> RealArray:
     return (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
 
 
-def _thinned(places: RealArray, values: RealArray, spread: RealArray) -> tuple[RealArray, RealArray, RealArray]:
+def _thinned(
+    places: RealArray, values: RealArray, spread: RealArray
+) -> tuple[RealArray, RealArray, RealArray]:
     """Weighted means of close neighbours, so that the work doesn't grow with the cube of their number."""
     if len(places) <= _MOST_POINTS:
         return places, values, spread
     bins = np.unique(np.rint((places - places[0]) / np.ptp(places) * _MOST_POINTS), return_inverse=True)[1]
     weights = np.bincount(bins, spread**-2)
-    return np.bincount(bins, places / spread**2) / weights, np.bincount(bins, values / spread**2) / weights, weights**-0.5
+    return (
+        np.bincount(bins, places / spread**2) / weights,
+        np.bincount(bins, values / spread**2) / weights,
+        weights**-0.5,
+    )

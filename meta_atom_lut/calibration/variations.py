@@ -16,7 +16,9 @@ BOOKKEEPING = re.compile(
     r"(?i)(mesh.?)?pass(es)?|.*\b(id|index|no|nr)|(run|sim|file|case|row|point|sweep|part|sample|dv|unnamed)"
     r"[_ ]?(id|number)?|#|n|origin|notes?|comments?|date|time|delta.?s|tet\w*|mesh.*|to_normal"
 )
-INCIDENCE = re.compile(r"(?i)(scan_?)?(theta|θ)(_?(scan|inc|in|i|0|deg))?|inc|incidence|inc\w*[_ ]angle|aoi|angle.*")
+INCIDENCE = re.compile(
+    r"(?i)(scan_?)?(theta|θ)(_?(scan|inc|in|i|0|deg))?|inc|incidence|inc\w*[_ ]angle|aoi|angle.*"
+)
 _AZIMUTH = re.compile(r"(?i).*(phi|φ|pol|phase|azimuth).*")
 _MESH_PASS = re.compile(r"(?i)(mesh.?)?pass")
 
@@ -74,7 +76,9 @@ def _equal(value: Value, wanted: Value, text: str, scales: tuple[float, ...]) ->
 def stated_incidence(sweep: Sweep) -> float | None:
     """Degrees, from the option, a variable or the files' names; None if nothing says."""
     given = sweep.options.incidence
-    angles = [key for key in sweep.variables if split_key(key)[1] in ("deg", None) and key not in sweep.settled]
+    angles = [
+        key for key in sweep.variables if split_key(key)[1] in ("deg", None) and key not in sweep.settled
+    ]
     keys = [key for key in angles if INCIDENCE.fullmatch(split_key(key)[0])]
     for key in keys:
         if given is not None and sweep.table[key].nunique() > 1:
@@ -104,7 +108,9 @@ def stated_incidence(sweep: Sweep) -> float | None:
     for key in angles:
         name, unit = split_key(key)
         if unit == "deg" and not _AZIMUTH.fullmatch(name) and any(sweep.table[key].dropna().unique()):
-            cause = f"this angle ({list_values(key, sweep.table[key])}°) may be the incidence; give --incidence"
+            cause = (
+                f"this angle ({list_values(key, sweep.table[key])}°) may be the incidence; give --incidence"
+            )
             raise sweep.refusal(name, cause)
     return None
 
@@ -112,7 +118,9 @@ def stated_incidence(sweep: Sweep) -> float | None:
 def keep_last_mesh_pass(sweep: Sweep) -> None:
     for key in filter(_MESH_PASS.fullmatch, sweep.variables):
         passes = pd.to_numeric(sweep.table[key].astype(object), errors="coerce")
-        earlier = passes < passes.groupby([sweep.table[SIZE], sweep.table["file"]], observed=True).transform("max")
+        earlier = passes < passes.groupby([sweep.table[SIZE], sweep.table["file"]], observed=True).transform(
+            "max"
+        )
         if earlier.any():
             sweep.table = sweep.table[~earlier]
             sweep.warn(f"there are several values of {key} for one size; the last is used")
@@ -124,8 +132,9 @@ def refuse_second_variable(sweep: Sweep) -> None:
     varied = [key for key in sweep.variables if key not in sweep.settled and table[key].nunique() > 1]
     varied.sort(key=lambda key: (bool(BOOKKEEPING.fullmatch(key)), table[key].nunique()))
     point = [SIZE, HERTZ, ROLE, "part"]
-    first = table.groupby(point, observed=True)["value"].transform("first")
-    clashing = table[(table["value"] - first).abs() > 1e-6 * first.abs().clip(lower=1e-6 * first.abs().max())]
+    values, groups = table["value"].to_numpy(), table.groupby(point, observed=True).ngroup().to_numpy()
+    first = values[np.unique(groups, return_index=True)[1][groups]]
+    clashing = table[np.abs(values - first) > 1e-6 * np.maximum(np.abs(first), 1e-6 * np.abs(first).max())]
     points, sizes = len(table.drop_duplicates([SIZE, HERTZ])), table[SIZE].nunique()
     for key in varied:
         name, column = split_key(key)[0], table[key]
@@ -141,7 +150,9 @@ def refuse_second_variable(sweep: Sweep) -> None:
                 f"{name} is swept as well as the size ({list_values(key, column)}); choose one with "
                 f"--select '{name}={describe(key, column.dropna().iloc[0])}'"
             )
-            raise sweep.refusal(name, cause + ("" if at_one_point else f", or '{name}=*' if it doesn't matter"))
+            raise sweep.refusal(
+                name, cause + ("" if at_one_point else f", or '{name}=*' if it doesn't matter")
+            )
     if len(clashing):
         row = clashing.iloc[0]
         same = table[(table[point] == row[point]).all(axis=1)]
@@ -155,4 +166,6 @@ def refuse_second_variable(sweep: Sweep) -> None:
 def _is_steady(column: pd.Series) -> bool:
     """A result such as a total power, which differs in its last digits only."""
     values = list(column.dropna().unique())
-    return not any(isinstance(value, str) for value in values) and np.ptp(values) < 1e-3 * np.abs(values).max()
+    return (
+        not any(isinstance(value, str) for value in values) and np.ptp(values) < 1e-3 * np.abs(values).max()
+    )

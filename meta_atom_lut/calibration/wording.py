@@ -38,7 +38,9 @@ def notes(setup: TableSetup, fit: PhysicalFit, comparisons: Sequence[Comparison]
         value = _estimate(nominal * (1 + fit.permittivity_change), nominal * fit.permittivity_error)
         verdict = "differs from" if fit.finds_permittivity else "no significant change from"
         lines.append(f"permittivity {value}: {verdict} the config's {nominal:g}")
-        lines.append(f"correlation of the two {fit.correlation:+.2f}. They leave {fit.residual:.2%} rms unexplained")
+        lines.append(
+            f"correlation of the two {fit.correlation:+.2f}. They leave {fit.residual:.2%} rms unexplained"
+        )
     return tuple(lines)
 
 
@@ -57,7 +59,9 @@ def warnings(table: Table, fit: PhysicalFit, comparisons: Sequence[Comparison]) 
             )
         if abs(change := float(np.median(each.excess_over(each.computed)))) > _FAR:
             yield f"the {each.kind} data lie {change:+.0%} from our model; check that the cell and stack are the config's"
-        loss = np.median(each.measured.real / np.abs(each.measured) - each.computed.real / np.abs(each.computed))
+        loss = np.median(
+            each.measured.real / np.abs(each.measured) - each.computed.real / np.abs(each.computed)
+        )
         if loss > 0.1:
             yield f"the {each.kind} data have far more loss than the config's stack and process; the table keeps it"
         if len(each.sizes) < _ENOUGH_SIZES:

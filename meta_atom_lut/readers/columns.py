@@ -17,6 +17,7 @@ from meta_atom_lut.readers.traces import Trace, parse_trace
 from meta_atom_lut.readers.variables import (
     BARE_FREQUENCY,
     FREQUENCY,
+    REFERENCE,
     Value,
     assignments,
     column_variable,
@@ -51,7 +52,9 @@ def split_header(line: str, delimiter: str) -> Iterator[list[str]]:
     if delimiter == " ":
         yield re.split(r"\s{2,}|\t", line.strip())
         yield rejoin(cells, " ", lambda label, cell: cell[0] in "[(/" or label.endswith("/"))
-    yield rejoin(cells, ",", lambda label, cell: label.count("(") > label.count(")") or _in_ports(label, cell))
+    yield rejoin(
+        cells, ",", lambda label, cell: label.count("(") > label.count(")") or _in_ports(label, cell)
+    )
 
 
 def rejoin(cells: Iterable[str], joint: str, continues: Callable[[str, str], bool]) -> list[str]:
@@ -87,7 +90,9 @@ def read_columns(
         if traces[index] is None and name and not variations[index]:
             key, values = _variable(path, rows[index], name)
             if key in in_columns and not pd.Series(values).equals(pd.Series(in_columns[key])):
-                raise InputError(path, name, "two columns have this name; put each sweep in a file of its own")
+                raise InputError(
+                    path, name, "two columns have this name; put each sweep in a file of its own"
+                )
             in_columns[key] = values
     if FREQUENCY in in_columns or BARE_FREQUENCY in in_columns:
         shared = {key: value for key, value in shared.items() if key not in (FREQUENCY, BARE_FREQUENCY)}
@@ -107,7 +112,9 @@ def trace_curve(path: Path, trace: Trace, column: pd.Series, label: str, variabl
 def curve_of(path: Path, trace: Trace, values: NDArray[Any], label: str, variables: Any) -> Curve:
     part, is_complex = trace.part, values.dtype.kind == "c"
     if is_complex and part != "complex":
-        raise InputError(path, label, "the column holds complex numbers, but its name says a real part of one")
+        raise InputError(
+            path, label, "the column holds complex numbers, but its name says a real part of one"
+        )
     if part == "complex" and not is_complex:
         part = "mag"
     return Curve(str(trace.name), part, values if trace.scale == 1 else values * trace.scale, variables)
@@ -116,8 +123,8 @@ def curve_of(path: Path, trace: Trace, values: NDArray[Any], label: str, variabl
 def no_trace(path: Path, labels: Sequence[str]) -> InputError:
     listed = ", ".join(repr(label[:60]) for label in labels[:6]) + (", …" if len(labels) > 6 else "")
     cause = (
-        f"no column is an S-parameter, or a sheet's admittance, impedance or capacitance; there are {listed}. "
-        "Export the complex S11, or use names such as S11_re and S11_im, Y_im_mS or capacitance_ff"
+        f"no column is an S-parameter, or a sheet's admittance, impedance or capacitance; there are "
+        f"{listed}. Export the complex S11, or use names such as S11_re and S11_im, Y_im_mS or capacitance_ff"
     )
     return InputError(path, None, cause)
 
@@ -177,7 +184,7 @@ def _candidates(above: Sequence[re.Match[str]], delimiter: str, split: Splitter)
 
 
 def _is_divided_further(header: _Header, width: int, above: Sequence[re.Match[str]], split: Splitter) -> bool:
-    """Whether some labels were cut at their own commas, since another division leaves fewer that still fit."""
+    """Whether labels were cut at their own commas, since another division leaves fewer that still fit."""
     others = (other for other in _candidates(above, header.delimiter, split) if other.start == header.start)
     return len(header.labels) > width and any(width <= len(o.labels) < len(header.labels) for o in others)
 
@@ -200,6 +207,6 @@ def _variable(path: Path, column: pd.Series, label: str) -> tuple[str, NDArray[A
         keys = {key for key, _ in parsed}
         if len(keys) == 1 and not any(isinstance(value, str) for _, value in parsed):
             return keys.pop(), np.array([*(value for _, value in parsed), np.nan])[codes]
-        if key not in (FREQUENCY, BARE_FREQUENCY) and not key.endswith(("[m]", "[deg]")):
+        if key not in (FREQUENCY, BARE_FREQUENCY, REFERENCE) and not key.endswith(("[m]", "[deg]")):
             return key, np.array([*(str(cell).strip() for cell in cells), np.nan], dtype=object)[codes]
     return key, numbers(path, column, label).real * factor

@@ -8,7 +8,9 @@ from meta_atom_lut.delimited import split_cells
 from meta_atom_lut.readers.columns import read_columns, rejoin, split_header
 from meta_atom_lut.readers.tidy import Curve
 
-_SIGNATURE = re.compile(r'^"?%.{0,20}COMSOL|S-parameter\W.{0,9}\d\d[- ]component', re.IGNORECASE | re.MULTILINE)
+_SIGNATURE = re.compile(
+    r'^"?%.{0,20}COMSOL|S-parameter\W.{0,9}\d\d[- ]component', re.IGNORECASE | re.MULTILINE
+)
 _ONE_ASSIGNMENT = re.compile(r"\w+=\S+(?: \w+)?")
 
 

@@ -14,18 +14,21 @@ from numpy.typing import NDArray
 
 from meta_atom_lut.readers.columns import curve_of, no_trace, rejoin
 from meta_atom_lut.readers.rows import numbers, read_rows, row_shape
-from meta_atom_lut.readers.tidy import REFERENCE, Curve
+from meta_atom_lut.readers.tidy import Curve
 from meta_atom_lut.readers.traces import parse_trace
-from meta_atom_lut.readers.variables import Value, assignments, column_variable, split_label
+from meta_atom_lut.readers.variables import REFERENCE, Value, assignments, column_variable, split_label
 from metasurface_io.errors import InputError
 
 _PARAMETERS = re.compile(r"Parameters\s*=\s*\{(.*)", re.IGNORECASE)
-_HEADER = re.compile(r'[#"\s]*(Frequency\s*/\s*\w+|[^"\t;\n]{1,40}?(?=["\t;]| {2}))[\s",;]+(.*)', re.IGNORECASE)
+_HEADER = re.compile(
+    r'[#"\s]*(Frequency\s*/\s*\w+|[^"\t;\n]{1,40}?(?=["\t;]| {2}))[\s",;]+(.*)', re.IGNORECASE
+)
 _SIGNATURE = re.compile(
     r'^"?#\s*Parameters\s*=\s*\{|^[#" \t]*Frequency\s*/.*\n[\s,;]*+["#\' ]*-{5}', re.IGNORECASE | re.MULTILINE
 )
 _TEXT_LINE = re.compile(r'^(?![ \t"]*[-+]?[.,]?\d).+', re.MULTILINE)
 _FIRST_ROW = re.compile(r'^[ \t"]*[-+]?[.,]?\d.*', re.MULTILINE)
+_PADDED = re.compile(r'\d {2,200}[-+.,\deE]{1,40}[",;]+$', re.MULTILINE)
 
 
 class _Block(NamedTuple):
@@ -44,6 +47,8 @@ def read(path: Path, text: str) -> list[Curve]:
         raise InputError(path, None, "looks like an export of CST, but has no header such as Frequency / GHz")
     # All blocks are parsed at once, since a sweep may have a hundred thousand of them.
     body = _TEXT_LINE.sub("", text).split("\n", blocks[0].line)[-1]
+    if _PADDED.search(body, 0, 10_000):  # by a spreadsheet that holds each line in its first cell
+        body = "\n".join(line.strip('",;\t ').replace('"', "") for line in body.split("\n"))
     first_row = _FIRST_ROW.search(body)
     shape = row_shape(first_row[0]) if first_row else None
     if shape is None:
@@ -89,7 +94,9 @@ def _blocks(path: Path, text: str) -> Iterator[_Block]:
         else:
             # Numbers under a line that is neither a comment nor a header would join the block before it.
             if started and content[0] != "#" and _FIRST_ROW.match(text, match.end() + 1):
-                raise InputError(path, f"line {line}", f"{content[:40]!r} is no row of numbers, and no header")
+                raise InputError(
+                    path, f"line {line}", f"{content[:40]!r} is no row of numbers, and no header"
+                )
             header = _Block(line, _labels(match[0]), parameters)
 
 

@@ -11,6 +11,7 @@ from meta_atom_lut.readers.traces import Trace, parse_trace
 _PARTNERS = {"mag": ("phase", "deg", "rad"), "db": ("phase", "deg", "rad"), "re": ("im",), "im": ("re",)}
 _PARTNERS |= dict.fromkeys(("phase", "deg", "rad"), ("mag", "db"))
 _ALSO_A_VARIABLE = re.compile(r"ang|amp", re.IGNORECASE)  # an angle of incidence, a meander's amplitude
+_LONE_LETTERS = {"Y": Trace("Y", "complex"), "Z": Trace("Z", "complex"), "C": Trace("Y", "capacitance")}
 
 
 def recognises(head: str) -> bool:
@@ -22,8 +23,10 @@ def read(path: Path, text: str) -> list[Curve]:
 
 
 def _traces(labels: Sequence[str]) -> list[Trace | None]:
-    """A bare `phase` completes the trace on its left. Where no trace has a name, they are all S11."""
+    """A bare `phase` completes the trace beside it. Where no trace has a name, they are all S11."""
     traces = [parse_trace(label) for label in labels]
+    if not any(traces):
+        return [_LONE_LETTERS.get(label.strip()) for label in labels]
     default = None if any(trace and trace.name for trace in traces) else "S(1,1)"
     for index, trace in enumerate(traces):
         if trace is None or trace.name:
@@ -31,11 +34,12 @@ def _traces(labels: Sequence[str]) -> list[Trace | None]:
         left = traces[index - 1] if index else None
         right = traces[index + 1] if index + 1 < len(traces) else None
         partners = _PARTNERS.get(trace.part, ())
-        if left and left.name and left.part in partners:
-            name: str | None = left.name
-            scale = left.scale if trace.part in ("re", "im") else 1.0
-        else:
-            is_paired = trace.part == "mag" and right is not None and right.part in partners
-            name, scale = default if is_paired or not _ALSO_A_VARIABLE.match(labels[index]) else None, 1.0
+        may_be_variable = _ALSO_A_VARIABLE.match(labels[index])
+        name, scale = None, 1.0
+        for other in (left, None if may_be_variable else right):
+            if other and other.name and other.part in partners and not name:
+                name, scale = other.name, other.scale if trace.part in ("re", "im") else 1.0
+        if not name and (not may_be_variable or (trace.part == "mag" and right and right.part in partners)):
+            name = default
         traces[index] = Trace(name, trace.part, scale) if name else None
     return traces

@@ -15,7 +15,9 @@ from metasurface_io.errors import InputError
 
 MAX_CELLS = 60_000_000
 
-_NUMERIC = re.compile(r"\(?[-+]?[.,]?\d[\d.,eE+-]*(?: ?[-+] ?[\d.,eE+-]+)?(?: ?[^\W\d]{1,6})?\)?|[-+]?(?i:nan|inf)")
+_NUMERIC = re.compile(
+    r"\(?[-+]?[.,]?\d[\d.,eE+-]*(?: ?[-+] ?[\d.,eE+-]+)?(?: ?[^\W\d]{1,6})?\)?|[-+]?(?i:nan|inf)"
+)
 _COMMA_NUMBER = re.compile(r"\d,\d")
 # A comma that can't be grouping thousands, since it isn't before exactly three digits.
 _DECIMAL_COMMA = re.compile(r",(?:\d{1,2}(?!\d)|\d{4}|\d{3}[eE])|(?<!\d)0,\d")
@@ -39,16 +41,21 @@ def row_shape(line: str) -> tuple[str, int] | None:
 def read_rows(path: Path, body: str, first_line: int, delimiter: str, width: int) -> pd.DataFrame:
     """`width` columns, indexed by line number, without the blank lines. Columns with text stay text."""
     if (body.count("\n") + 1) * width > MAX_CELLS:
-        raise InputError(path, None, f"has more than the limit of {MAX_CELLS:,} cells; export fewer frequencies")
+        raise InputError(
+            path, None, f"has more than the limit of {MAX_CELLS:,} cells; export fewer frequencies"
+        )
     if "," in body and delimiter != ",":
         if "." in body and (comma := _COMMA_NUMBER.search(body)) and not _DECIMAL_COMMA.search(body):
             line = first_line + body.count("\n", 0, comma.start())
-            cause = "a comma here may mark decimals or thousands; save the numbers without thousands separators"
+            cause = (
+                "a comma here may mark decimals or thousands; save the numbers without thousands separators"
+            )
             raise InputError(path, f"line {line}", cause)
         body = body.replace(",", ".")
+    if '""' in body:
+        body = re.sub(rf'(?<={re.escape(delimiter)})""(?={re.escape(delimiter)}|\n|\Z)', "", body)
     if delimiter != " " and (f"{delimiter}\n" in body or body.endswith(delimiter)):
         body = "\n".join(line.rstrip(delimiter + " ") for line in body.split("\n"))
-    body = body.replace(f'{delimiter}""', delimiter) if f'{delimiter}""{delimiter}' in body else body
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)

@@ -8,9 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from meta_atom_lut.readers.traces import Part
-from meta_atom_lut.readers.variables import BARE_FREQUENCY, FREQUENCY, Value
+from meta_atom_lut.readers.variables import BARE_FREQUENCY, FREQUENCY, REFERENCE, Value
 
-REFERENCE = "reference [ohm]"  # of the port that a wave leaves by; NaN where the file states none
 FIXED_COLUMNS = ("file", "trace", "part", "value", REFERENCE, FREQUENCY, BARE_FREQUENCY)
 
 

@@ -3,21 +3,25 @@
 import io
 import re
 import warnings
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from meta_atom_lut.readers.tidy import REFERENCE, Curve
-from meta_atom_lut.readers.variables import FREQUENCY, Value, assignments
+from meta_atom_lut.readers.tidy import Curve
+from meta_atom_lut.readers.variables import FREQUENCY, REFERENCE, Value, assignments
 from metasurface_io.errors import InputError
 
 MAX_PORTS = 32
 
 _OPTION = r"(?:[kmg]?hz|[syzgh]|ma|db|ri|r[ \t]+[-+.,\de]+(?:[ \t]+[.\d]+)*)"
-_OPTION_LINE = re.compile(rf"^[ \t]*#((?:[ \t]*\b{_OPTION}\b\.?){{1,5}})[ \t]*(?:!.*)?$", re.IGNORECASE | re.MULTILINE)
+_OPTION_LINE = re.compile(
+    rf"^[ \t\"]*#((?:[ \t]*\b{_OPTION}\b\.?){{1,5}})[ \t\",;]*(?:!.*)?$", re.IGNORECASE | re.MULTILINE
+)
 _BARE_OPTION_LINE = re.compile(r"\A(?:\s*+!.*\n)+\s*#[ \t]*$|^\[Version\]", re.IGNORECASE | re.MULTILINE)
-_DATA_LINE = re.compile(r"^[ \t]*([-+.]?\d[^!\n]*)", re.MULTILINE)
+_DATA_LINE = re.compile(r'^[ \t"]*([-+.]?\d[^!\n]*)', re.MULTILINE)
+_HOLDS_NUMBERS = re.compile(r"(?i)[-+.\d#]|\[reference|!\s*(?:gamma|port impedance)")
 _HFSS_PORT = re.compile(r"!\s*Port\s*\[(\d+)\]\s*=\s*([^\n,]*)", re.IGNORECASE)
 _CST_PORT = re.compile(r"!\s*Touchstone port\s*(\d+)\s*=\s*(.*)", re.IGNORECASE)
 
@@ -27,18 +31,22 @@ def recognises(head: str) -> bool:
 
 
 def read(path: Path, text: str) -> list[Curve]:
-    first_row = _DATA_LINE.search(text, max(text.casefold().find("[network data]", 0, 1_000_000), 0))
+    text = _as_standard(text)
+    first_row = _DATA_LINE.search(text, max(text[:1_000_000].lower().find("[network data]"), 0))
     if first_row is None:
         raise InputError(path, None, "this Touchstone file has no rows of numbers")
     preamble = text[: first_row.start()]
     network = _parse(path, text, preamble)
     frequencies, matrices = network.get_sparameter_arrays()
     references = np.array(network.z0, dtype=complex)
+    is_raw = re.search(r"(?i)(?:not\s+|un)re-?normali[sz]ed", preamble)
+    if network.has_hfss_port_impedances and not is_raw and (ohms := _stated_resistance(preamble)):
+        references = np.full(matrices.shape[:2], ohms, dtype=complex)  # the comments only describe the port
     if references.shape != matrices.shape[:2]:
         raise InputError(path, None, "not every frequency has its port impedances; is the file cut short?")
     # The option line's R is then a formality; CST writes R 0.
     is_stated = network.has_hfss_port_impedances or network.reference is not None
-    if not is_stated and re.search(r"(?i)not\s+re-?normali[sz]ed", preamble):
+    if is_raw and not is_stated:
         references[:] = np.nan
     references[references == 0] = np.nan
 
@@ -51,6 +59,26 @@ def read(path: Path, text: str) -> list[Curve]:
     ]
 
 
+def _as_standard(text: str) -> str:
+    """Without a user's title lines and decimal commas, and the quotes and separators of a spreadsheet."""
+    if start := _OPTION_LINE.search(text):
+        title = re.sub(r"(?m)^(?![ \t\"]*(?:[!\[]|$))", "!", text[: start.start()])
+        text = title + text[start.start() :]
+    rows = "".join(row[1] for row in islice(_DATA_LINE.finditer(text), 20))
+    if '"' in rows or ";" in rows or "," in rows or re.search(r'(?m)^"', text[:10_000]):
+        comma = " " if "." in rows else "."
+        lines = (line.strip('",;\t ') for line in text.split("\n"))
+        marks = str.maketrans({",": comma, ";": " ", '"': ""})
+        text = "\n".join(line.translate(marks) if _HOLDS_NUMBERS.match(line) else line for line in lines)
+    return text
+
+
+def _stated_resistance(preamble: str) -> float:
+    options = _OPTION_LINE.search(preamble)
+    match = re.search(r"(?i)\br\s+(\d+\.?\d*(?:e[-+]?\d+)?)", options[1]) if options else None
+    return float(match[1]) if match else 0.0
+
+
 def _parse(path: Path, text: str, preamble: str) -> Any:
     from skrf.io.touchstone import Touchstone
 
@@ -59,7 +87,6 @@ def _parse(path: Path, text: str, preamble: str) -> Any:
         raise InputError(path, None, f"has {ports} ports, and the limit is {MAX_PORTS}")
     if option_line := _OPTION_LINE.search(text):
         text = text[: option_line.start()] + _in_usual_order(path, option_line[1]) + text[option_line.end() :]
-    text = _DATA_LINE.sub(lambda row: row[0].replace(",", "."), text) if "," in text[len(preamble) :] else text
     file = _EndingFile(text)
     file.name = f"data.s{ports}p"
     try:
@@ -67,7 +94,8 @@ def _parse(path: Path, text: str, preamble: str) -> Any:
             warnings.simplefilter("ignore")
             return Touchstone(file)
     except Exception as error:  # its parser lets errors of every type through
-        cause = f"this is no valid Touchstone file of {ports} port(s), or it is cut short ({str(error)[:100].strip()})"
+        detail = str(error)[:100].strip()
+        cause = f"this is no valid Touchstone file of {ports} port(s), or it is cut short ({detail})"
         raise InputError(path, None, cause) from None
 
 
@@ -111,7 +139,9 @@ def _port_count(path: Path, text: str, preamble: str) -> int:
         count += numbers
     ports = round((max(count - 1, 0) / 2) ** 0.5)
     if count != 1 + 2 * ports**2:
-        raise InputError(path, None, f"the first frequency has {count - 1} numbers, which fits no count of ports")
+        raise InputError(
+            path, None, f"the first frequency has {count - 1} numbers, which fits no count of ports"
+        )
     return ports
 
 

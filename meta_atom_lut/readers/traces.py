@@ -43,6 +43,7 @@ _PARTS = _words(
 )
 _FILLERS = {"part", "in", "of", "val", "complex", "coefficient", "coeff", "sheet", "surface", "per", "sq"}
 _FILLERS |= {"square", "measured", "meas", "simulated", "sim", "parameter", "component", "emw", "ewfd", "u"}
+_FILLERS |= {"eff", "effective", "eq", "equivalent", "extracted", "grid", "value", "hfss", "cst", "comsol"}
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15, "a": 1e-18}
 _SIEMENS = {f"{prefix}s": _PREFIXES[prefix] for prefix in ("", "m", "u")} | {"siemens": 1.0, "sie": 1.0}
 _OHMS = {f"{prefix}{ohm}": _PREFIXES[prefix] for prefix in ("", "k") for ohm in ("ohm", "ohms", "ω")}
@@ -72,10 +73,12 @@ _S_PARAMETERS = tuple(
         r"(?:(?<![a-z])|(?<=re)|(?<=im)|(?<=db)|(?<=mag)|(?<=ang))S[_ ]?(?P<a>[1-9])_?(?P<b>[1-9])(?!\d)",
     )
 )
-_WAVES = dict.fromkeys(("reflection", "refl", "gamma", "γ", "r"), "S(1,1)")
+_WAVES = dict.fromkeys(("reflection", "refl", "gamma", "γ", "r", "s"), "S(1,1)")
 _WAVES |= dict.fromkeys(("transmission", "trans", "t"), "S(2,1)")
 # Nothing but words, brackets, separators, and hyphens that join words.
-_HARMLESS = re.compile(r"(?:[\w\s()\[\],.:°□]|/(?=\s*[^\W\d]|□)|(?<=\w)-(?=\w)|(?<=[\w)]\s)-(?=\s\w))*")
+_HARMLESS = re.compile(
+    r"(?:[\w\s()\[\]{},.:°□]|/(?=\s*(?:[^\W\d]|[□°]))|(?<=\w)-(?=\w)|(?<=[\w)]\s)-(?=\s\w))*"
+)
 _IDLE = re.compile(r"\d\d[- ]component|\bcomp\d\.|\s[(\[]\d+[)\]]|\[-\]", re.IGNORECASE)
 
 
@@ -97,7 +100,9 @@ def parse_trace(label: str) -> Trace | None:
 def ports_of(trace: str) -> tuple[tuple[str, int | None], ...]:
     """The port and mode that an S-parameter's wave leaves by, and those that it came in by."""
     ends = (end.rpartition(":") for end in trace[2:-1].split(",", 1))
-    return tuple((port, int(mode)) if port and mode.isdecimal() else (port + c + mode, None) for port, c, mode in ends)
+    return tuple(
+        (port, int(mode)) if port and mode.isdecimal() else (port + c + mode, None) for port, c, mode in ends
+    )
 
 
 def _split(text: str) -> list[str] | None:

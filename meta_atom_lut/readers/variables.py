@@ -15,7 +15,9 @@ Value = float | str
 
 FREQUENCY = "frequency [Hz]"
 BARE_FREQUENCY = "frequency"  # in a unit that the file doesn't state
+REFERENCE = "reference [ohm]"  # of the port that a wave leaves by; NaN where the file states none
 
+_REFERENCE_NAMES = re.compile(r"(?i)(?:z_?ref|ref(?:erence)?[_ ]imp(?:edance)?)(?:_ohms?)?|(?-i:Z0)|z0_ohms?")
 _FREQUENCY_NAMES = ("f", "f0", "freq", "frequency", "frequencies", "frequenz", "fréquence", "frq")
 _RESERVED = ("file", "trace", "part", "value")
 _ANGLES = {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0}
@@ -23,7 +25,7 @@ _ANGLES |= dict.fromkeys(("rad", "radian", "radians"), 180 / math.pi)
 
 _NUMBER = r"[-+]?(?:\d{1,30}(?:[.,]\d{1,30}|\.)?|\.\d{1,30})(?:[eE][-+]?\d{1,3})?"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*[\[(]?([^\W\d]*|°)[\])]?")
-_SPACED_UNIT = r"(?i:[nuµμmc]?m|mils?|meters?|deg(?:rees?)?|rad|[kmgt]?hz)"
+_SPACED_UNIT = r"(?i:[nuµμmc]?m|mils?|meters?|deg(?:rees?)?|rad|[kmgt]?hz|ohms?)"
 _VALUE = (
     rf"'(?P<quoted>[^']*)'"
     rf"|(?P<number>{_NUMBER}(?:\s?[\[(]{_SPACED_UNIT}[\])]|\s{_SPACED_UNIT}(?!\s*=)|[^\W\d]+|°)?)"
@@ -32,8 +34,9 @@ _VALUE = (
 )
 _ASSIGNMENT = re.compile(rf"(?<![\w$])(?P<name>\$?[^\W\d]\w{{0,60}})\s?=\s*(?:{_VALUE})")
 _LISTED = re.compile(rf"(?<![\w$])(?P<name>[^\W\d][\w ]{{0,60}})=\s*(?:{_VALUE})")
+_SOLUTION = re.compile(r" - \w{1,60} : \w{1,60} ")  # HFSS's `Setup1 : Sweep`
 _BRACKETED_UNIT = re.compile(r"(.*?)\s?[\[(]([^\[\]()]*)[\])]")
-_TRAILING_UNIT = re.compile(r"(.*?)(?:\s?[/,]\s?|\sin\s|[_ ])([^\W\d_]+|°)")
+_TRAILING_UNIT = re.compile(r"(.*?)(?:\s?[/,]\s?|\sin\s|[_ ]|(?<=[a-z])(?=[A-Z]))([^\W\d_]+|°)")
 
 
 def known_unit(name: str) -> tuple[str, float] | None:
@@ -50,6 +53,8 @@ def variable_key(name: str, unit: str | None) -> str:
     name = name.strip().lstrip("$")
     if name.casefold() in _FREQUENCY_NAMES and unit in ("Hz", None):
         return FREQUENCY if unit else BARE_FREQUENCY
+    if _REFERENCE_NAMES.fullmatch(name) and (unit or "?ohm").casefold() in ("?ohm", "?ohms", "?ω"):
+        return REFERENCE
     if unit:
         return f"{name} [{unit}]"
     return f"{name}_" if name.casefold() in _RESERVED else name
@@ -82,10 +87,12 @@ def named_value(name: str, text: str) -> tuple[str, Value]:
         if not match[2]:
             key, factor = column_variable(name)
             return key, number * factor
+        if match[2].casefold() in ("ohm", "ohms", "ω") and variable_key(name, None) == REFERENCE:
+            return REFERENCE, number
         if known := known_unit(match[2]):
             return variable_key(name, known[0]), number * known[1]
     key = variable_key(name, None)
-    return f"{key}_" if key == BARE_FREQUENCY else key, text.strip()
+    return f"{name.strip()}_" if key in (BARE_FREQUENCY, REFERENCE) else key, text.strip()
 
 
 def assignments(text: str, spaced_names: bool = False) -> dict[str, Value]:
@@ -97,6 +104,8 @@ def split_label(label: str) -> tuple[str, dict[str, Value]]:
     """A column's label without the variation that it names, and that variation."""
     if "=" not in label:
         return label, {}
-    rest = _ASSIGNMENT.sub("\0", label)
-    rest = re.sub(r"(?:\s-\s|@\s?(?:\d+:)?)?[\s_]?\(\0[\0,; ]*\)|(?:\s-\s|@\s?(?:\d+:)?\s?)?\0[\0,; ]*", " ", rest)
+    rest = _ASSIGNMENT.sub("\0", _SOLUTION.sub(" - ", label))
+    rest = re.sub(
+        r"(?:\s-\s|@\s?(?:\d+:)?)?[\s_]?\(\0[\0,; ]*\)|(?:\s-\s|@\s?(?:\d+:)?\s?)?\0[\0,; ]*", " ", rest
+    )
     return rest.strip(), assignments(label)

@@ -1,0 +1,90 @@
+"""Which kind of atom each row of the data is for."""
+
+import re
+from pathlib import Path
+from typing import cast
+
+import pandas as pd
+
+from layouts.cell import AtomKind
+from meta_atom_lut.calibration.measurement import CALIBRATED_KINDS
+from meta_atom_lut.calibration.sweep import Sweep
+from meta_atom_lut.readers.variables import split_key
+from meta_atom_lut.table import TableSetup
+
+SIZE_NAMES = {
+    "gap": re.compile(r"(?i)size|w|g|gap.*|slot.*"),
+    "meander": re.compile(r"(?i)size|a|amp.*|meander.*"),
+    "strip": re.compile(r"(?i)size|w|width|strip.*"),
+}
+
+_KIND_COLUMNS = ("atom", "kind", "type")
+
+
+def split_by_kind(sweep: Sweep, setup: TableSetup) -> dict[AtomKind, Sweep]:
+    """A column of kinds decides, and --atom picks from it. Without either, the names in the files do."""
+    table, wanted = sweep.table, sweep.options.atom
+    default = wanted or next((kind for kind in CALIBRATED_KINDS if kind in setup.kinds), "patch")
+    named = {} if wanted else _named_kinds(sweep, setup)
+    keys = _kind_keys(sweep)
+    tables = {str(default): table}
+    if keys or named:
+        kinds = table["file"].astype(object).map(named).astype(object).fillna(default)
+        for key in keys:
+            kinds = table[key].astype(object).map(_kind_name, na_action="ignore").fillna(kinds)
+        tables = {str(kind): rows for kind, rows in table.groupby(kinds) if wanted in (None, kind)}
+    if not tables:
+        raise sweep.refusal("--atom", f"no row has the atom {wanted}")
+    parts = {}
+    for kind, rows in tables.items():
+        if kind not in CALIBRATED_KINDS:
+            cause = (
+                "patches have two sizes, and aren't calibrated" if kind == "patch" else f"{kind!r} is unknown"
+            )
+            raise sweep.refusal("atom", f"{cause}; data can be for {', '.join(CALIBRATED_KINDS)}")
+        parts[cast(AtomKind, kind)] = part = Sweep(rows, sweep.options, [], sweep.settled | set(keys))
+        if kind != default and not keys:
+            part.warn(f"by their names, these data are taken to be for {kind}s (--atom)")
+    return parts
+
+
+def _kind_name(value: object) -> str:
+    return str(value).strip().lower().removesuffix("s")
+
+
+def _kind_keys(sweep: Sweep) -> list[str]:
+    for name in _KIND_COLUMNS:
+        for key in sweep.keys_named(name):
+            values = {_kind_name(value) for value in sweep.table[key].dropna().unique()}
+            if name == "atom" or values <= set(CALIBRATED_KINDS):
+                return [key]
+    return []
+
+
+def _named_kinds(sweep: Sweep, setup: TableSetup) -> dict[str, AtomKind]:
+    """By the variable that a file sweeps, or else by its name, or that of its own folder."""
+    files = sweep.files
+    keys = [
+        key
+        for key in sweep.variables
+        if any(names.fullmatch(split_key(key)[0]) for names in SIZE_NAMES.values())
+    ]
+    keys = sweep.keys_named(sweep.options.parameter) if sweep.options.parameter else keys
+    varies = pd.DataFrame(
+        {key: sweep.table.groupby("file", observed=True)[key].nunique() > 1 for key in keys}, files
+    )
+    swept = {file: [split_key(key)[0] for key in keys if varies.at[file, key]] for file in files}
+    has_folders = len({Path(file).parent for file in files}) > 1
+    # Alone, `a` may be anybody's gap. Beside a sweep of w it is the amplitude.
+    is_mixed = len({tuple(names) for names in swept.values() if names}) > 1
+    amplitude = r"(?i)\bamp\w*|\ba\b" if is_mixed else r"(?i)\bamp\w*"
+    named = {}
+    for file in files:
+        texts = [" ".join(swept[file]), Path(file).stem, Path(file).parent.name if has_folders else ""]
+        texts[0] = re.sub(amplitude, "meander", texts[0])
+        for text in texts:
+            found = [kind for kind in CALIBRATED_KINDS if re.search(rf"(?i)(?<![a-z]){kind}", text)]
+            if len(found) == 1 and found[0] in setup.kinds:
+                named[file] = found[0]
+                break
+    return named
