@@ -1,7 +1,7 @@
 """The command line. It imports the rest only once a command runs, so that `--help` answers at once."""
 
+import gc
 import io
-import os
 import signal
 import sys
 import traceback
@@ -13,6 +13,7 @@ import typer
 
 from metasurface_io.errors import InputError
 from pipeline import lut_commands
+from pipeline.process_settings import tune_process
 
 if TYPE_CHECKING:
     from pipeline.plan import Plan
@@ -103,9 +104,7 @@ def _carry_out(
 
 
 def main() -> None:
-    # Set before numpy loads, this also spares it starting threads that the run would leave idle.
-    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ[variable] = "1"
+    tune_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # not every console has ° and µ
@@ -120,3 +119,5 @@ def main() -> None:
         traceback.print_exc()
         print("error: a fault in the program, not in the input; please report it", file=sys.stderr)
         sys.exit(INTERNAL_ERROR)
+    finally:
+        gc.freeze()  # spares the interpreter a search of every library for garbage as it exits

@@ -5,6 +5,7 @@ import json
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from pipeline.context import Context
 from pipeline.design import Design
 from pipeline.findings import Findings
 from pipeline.outputs import folder
-from pipeline.parallel import open_map
+from pipeline.parallel import Workers, open_map
 from pipeline.plan import Plan, needs_search, plan_analysis, plan_run
 from pipeline.result import Result, load_result, result_from
 from pipeline.spec import Accept, Spec, Stage
@@ -27,6 +28,7 @@ Progress = Callable[[str], None]
 
 # A stage's module is imported when its turn comes, so a sheet design loads no geometry library.
 _STAGE_FUNCTIONS = {"map": "map_atoms"}
+_FIGURES_MODULE = "pipeline.report.figures.responses"
 _INTERRUPTED_FOLDER = "interrupted"
 _INTERRUPTED = "The search was interrupted: this is the best sheet design so far, and no mask was made."
 
@@ -87,15 +89,23 @@ def execute(
         folder.check_writable(out)
     elif plan.reused:
         raise InputError(None, "from_stage", "needs `out`, the folder of the earlier run")
+    workers, report = Workers(jobs, scheduler), report and out is not None
+    # Workers import while they would be idle: as this process imports too, and as it draws the mask.
+    figures = [_FIGURES_MODULE] if report else []
+    designing = needs_search(spec) or "map" in plan.computed
+    stages = [_stage_module(stage) for stage in plan.computed if designing and stage != "layout"]
+    workers.import_ahead(*stages or figures)
     with tempfile.TemporaryDirectory(prefix="metasurface-") as name, naming_lines(spec.source, spec.text):
         staging = Path(name)
         _check_targets(spec)
         design = resume.restore_stages(out, staging, plan.reused, spec) if out and plan.reused else None
         with open_map(jobs, scheduler) as parallel_map:
             context = Context(staging, parallel_map, progress or Context.progress)
-            findings = _find(plan, design, context, staging if out else None)
+            findings = _find(
+                plan, design, context, staging if out else None, partial(workers.import_ahead, *figures)
+            )
             studies = None
-            if out and report and not findings.design.interrupted:
+            if report and not findings.design.interrupted:
                 findings, studies = _add_report(findings, context)
 
         from pipeline.outputs.document import result_document
@@ -111,22 +121,40 @@ def _check_targets(spec: Spec) -> None:
     check_targets(spec if needs_search(spec) else replace(spec, accept=Accept(power=1.0, phase=180.0)))
 
 
-def _find(plan: Plan, design: Design | None, context: Context, save_in: Path | None) -> Findings:
+def _find(
+    plan: Plan,
+    design: Design | None,
+    context: Context,
+    save_in: Path | None,
+    before_layout: Callable[[], None],
+) -> Findings:
     from pipeline.stages.reanalyze import given_design, reanalyze
 
     spec = plan.spec
     for stage in plan.computed:
+        if stage == "layout":
+            before_layout()
         design = _run_stage(stage, spec, design, _announced(context, stage))
         if design.interrupted:
             design = replace(design, cells=None, warnings=(_INTERRUPTED, *design.warnings))
             break
         if save_in:
             resume.save_stage(save_in, stage, spec, design)
-    return reanalyze(spec, design or given_design(spec), _announced(context, "reanalyze"))
+    findings = reanalyze(spec, design or given_design(spec), _announced(context, "reanalyze"))
+    if save_in and design and design.checks:
+        from pipeline.shop.findings import add_findings
+
+        add_findings(findings, save_in)
+        resume.save_stage(save_in, "layout", spec, design)  # again, as it holds the documents' digests
+    return findings
+
+
+def _stage_module(stage: Stage) -> str:
+    return f"pipeline.stages.{stage}"
 
 
 def _run_stage(stage: Stage, spec: Spec, design: Design | None, context: Context) -> Design:
-    module = importlib.import_module(f"pipeline.stages.{stage}")
+    module = importlib.import_module(_stage_module(stage))
     function = getattr(module, _STAGE_FUNCTIONS.get(stage, stage))
     return function(spec, context) if design is None else function(spec, design, context)
 

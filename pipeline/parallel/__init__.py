@@ -5,29 +5,46 @@ BLAS is held to one thread everywhere, so a result does not depend on where or o
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 
 from metasurface_io.errors import InputError
 from pipeline.context import ParallelMap, serial_map
 from pipeline.parallel.cluster import cluster_client, cluster_map
-from pipeline.parallel.local import local_map
+from pipeline.parallel.local import import_ahead, local_map
 from pipeline.parallel.worker import one_blas_thread
 
 MAX_JOBS = 1024
 
 
+@dataclass(frozen=True)
+class Workers:
+    """`jobs` processes (default: one a core), or the cluster at `scheduler`."""
+
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        jobs = self.jobs
+        if jobs is None:
+            return
+        if isinstance(jobs, bool) or not isinstance(jobs, int) or not 1 <= jobs <= MAX_JOBS:
+            raise InputError(None, "--jobs", f"must be a whole number from 1 to {MAX_JOBS}, not {jobs}")
+        if self.scheduler is not None:
+            cause = "the cluster's workers do the work; leave out --jobs or --scheduler"
+            raise InputError(None, "--jobs", cause)
+
+    def import_ahead(self, *modules: str) -> None:
+        if modules and self.scheduler is None and self.jobs != 1:
+            import_ahead(self.jobs, modules)
+
+
 @contextmanager
 def open_map(jobs: int | None = None, scheduler: str | None = None) -> Iterator[ParallelMap]:
-    """A map over `jobs` processes (default: one a core), or over the cluster at `scheduler`."""
-    if jobs is not None and (
-        isinstance(jobs, bool) or not isinstance(jobs, int) or not 1 <= jobs <= MAX_JOBS
-    ):
-        raise InputError(None, "--jobs", f"must be a whole number from 1 to {MAX_JOBS}, not {jobs}")
-    if jobs is not None and scheduler is not None:
-        raise InputError(None, "--jobs", "the cluster's workers do the work; leave out --jobs or --scheduler")
+    workers = Workers(jobs, scheduler)
     with one_blas_thread():
-        if scheduler is not None:
-            with cluster_client(scheduler) as client:
+        if workers.scheduler is not None:
+            with cluster_client(workers.scheduler) as client:
                 yield partial(cluster_map, client)
         else:
-            yield serial_map if jobs == 1 else partial(local_map, jobs)
+            yield serial_map if workers.jobs == 1 else partial(local_map, workers.jobs)

@@ -1,18 +1,20 @@
 """The map on this machine, over joblib's worker processes."""
 
+import importlib
 import os
 import signal
 import threading
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 from typing import Any
 
 from pipeline.context import serial_map
 from pipeline.parallel.worker import apply_pickled, prepare_worker
+from pipeline.process_settings import ONE_THREAD, tune_process
 from pipeline.signals import handling
 
 # A task takes this share of the work that is left for each process: few round trips, and an even finish.
@@ -20,7 +22,7 @@ _CHUNK_SHARE = 0.25
 
 
 class _Pool:
-    """Worker processes that start in the background; `started` finishes when the first is up."""
+    """Worker processes that start in the background; `ready` finishes when one can take work."""
 
     def __init__(self, size: int) -> None:
         from joblib.externals.loky import ProcessPoolExecutor
@@ -29,11 +31,11 @@ class _Pool:
         warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
         self.size = size
         self.executor = ProcessPoolExecutor(
-            size, initializer=_start_worker, initargs=(os.getpid(),), env={"OPENBLAS_NUM_THREADS": "1"}
+            size, initializer=_start_worker, initargs=(os.getpid(),), env=ONE_THREAD
         )
         # Workers inherit the ignored signal, so Ctrl-C reaches this process alone.
         with handling(signal.SIG_IGN, signal.SIGINT):
-            self.started: Future[Any] = self.executor.submit(os.getpid)
+            self.ready: Future[Any] = self.executor.submit(os.getpid)
 
 
 _pools: dict[int | None, _Pool] = {}
@@ -57,20 +59,39 @@ def _start_worker(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=leave_with_parent, daemon=True).start()
+    tune_process()
     prepare_worker()
 
 
-def local_map(jobs: int | None, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    items = list(items)
-    if len(items) > 1 and jobs not in _pools:
+def _pool(jobs: int | None) -> _Pool | None:
+    """None when this process is the only one."""
+    if jobs not in _pools:
         from joblib import cpu_count
 
         if workers := (jobs or cpu_count()) - 1:
             _pools[jobs] = _Pool(workers)
-    if len(items) <= 1 or jobs not in _pools:
+    return _pools.get(jobs)
+
+
+def import_ahead(jobs: int | None, modules: Sequence[str]) -> None:
+    """Have the workers start, and import what they will need, while this process does something else."""
+    if pool := _pool(jobs):
+        with suppress(BrokenExecutor):
+            pool.ready, *_ = [pool.executor.submit(_import_all, modules) for _ in range(pool.size)]
+
+
+def _import_all(modules: Sequence[str]) -> None:
+    for module in modules:
+        importlib.import_module(module)
+
+
+def local_map(jobs: int | None, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    items = list(items)
+    pool = _pool(jobs) if len(items) > 1 else None
+    if pool is None:
         return serial_map(function, items)
     try:
-        return _SharedWork(_pools[jobs], function, items).results()
+        return _SharedWork(pool, function, items).results()
     except KeyboardInterrupt:
         stop_workers()
         raise
@@ -123,7 +144,7 @@ class _SharedWork:
         return taken
 
     def _feed_worker(self) -> None:
-        wait([self._pool.started, self._nothing_waiting], return_when=FIRST_COMPLETED)
+        wait([self._pool.ready, self._nothing_waiting], return_when=FIRST_COMPLETED)
         share = _CHUNK_SHARE / (self._pool.size + 1)
         try:
             while chunk := self._take(max(1, int(share * len(self._waiting)))):

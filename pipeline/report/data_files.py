@@ -7,13 +7,16 @@ from pathlib import Path
 
 from metasurface_io.files import write_atomically
 from pipeline.studies.network import Network
+from pipeline.studies.sampling import TOLERANCE
 from pipeline.studies.solving import Wave
 from pipeline.studies.studies import Studies
 from pipeline.studies.sweeps import Sweep
 from scattering.constants import SPEED_OF_LIGHT, ComplexArray
 
 _WAVE_COLUMNS = "model,frequency_ghz,polarization,incidence_deg,lit_face"
-_SWEEP_COLUMNS = f"{_WAVE_COLUMNS},side,order,outgoing_deg,power,phase_deg,s_re,s_im,absorption,converged"
+_SWEEP_COLUMNS = (
+    f"{_WAVE_COLUMNS},side,order,outgoing_deg,power,phase_deg,s_re,s_im,absorption,converged,interpolated"
+)
 _PATTERN_COLUMNS = f"{_WAVE_COLUMNS},side,outgoing_deg,rcs_dbsm,converged"
 _PAIRS_PER_LINE = 4
 
@@ -46,7 +49,7 @@ def _sweep_lines(sweep: Sweep, studies: Studies) -> Iterator[str]:
     for cut in sweep.cuts:
         for wave, column in zip(cut.waves, cut.columns, strict=True):
             start = _wave_cells(wave, studies)
-            end = f"{1 - float(column.total_power):z.7f},{str(column.converged).lower()}"
+            end = f"{1 - float(column.total_power):z.7f},{column.converged},{column.interpolated}".lower()
             for (side, order), s in zip(column.outgoing, column.s.tolist(), strict=True):
                 angle = outgoing_angle(wave, order, studies.findings.design.period)
                 values = f"{abs(s) ** 2:.7g},{math.degrees(cmath.phase(s)):z.4f},{s.real:.7g},{s.imag:.7g}"
@@ -71,6 +74,11 @@ def _touchstone_lines(network: Network, studies: Studies) -> Iterator[str]:
     name = studies.findings.spec.name.encode("unicode_escape").decode("ascii")
     yield f"! Channel S-matrix of the design: {name}"
     yield f"! Solved on {studies.model_name}."
+    if network.pinned:
+        yield f"! One fixed correction makes it equal the verdict's fine basis at {design}."
+    if network.interpolated:
+        count = f"{network.interpolated} of the {len(network.frequencies)}"
+        yield f"! {count} frequencies are a rational fit to the others, good to about {TOLERANCE:g}."
     yield "! Each port is a plane-wave direction, with waves normalised to power; R 50 is a formality."
     yield "! Time factor exp(+jwt). Phases are those of tangential E at z = 0 on the port's face."
     yield "! A wave comes in with the k_z below and leaves with -k_z. Over the band k_z stays, not the angle."

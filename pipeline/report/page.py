@@ -12,7 +12,7 @@ from pipeline.report import tables, wording
 from pipeline.report.figures.responses import MOST_ANGLE_CUTS, MOST_CURVES
 from pipeline.report.geometry import SheetDrawing, port_rays
 from pipeline.report.verdict import verdict
-from pipeline.studies import summary
+from pipeline.studies import sampling, summary
 from pipeline.studies.demands import design_waves, is_range
 from pipeline.studies.studies import Studies
 
@@ -67,6 +67,7 @@ def page_html(
         versions=result_document(findings, None)["versions"],
         wave_count=len(design_waves(spec)),
         has_ranges=any(is_range(target.incidence) or is_range(target.frequency) for target in spec.targets),
+        interpolation_tolerance=sampling.TOLERANCE,
         most_curves=MOST_CURVES,
         most_angle_cuts=MOST_ANGLE_CUTS,
     )

@@ -161,7 +161,10 @@ def sensitivity_table(tolerance: Tolerance, findings: Findings) -> Table:
         for source in sources:
             rms, slope = found[source.name].rms, found[source.name].slope
             unit, step = ("µm", 1e-6) if source.is_length else ("%", 0.01)
-            note = "" if slope is None else f"{_slope(outcome.quantity, slope * step)} per {unit}"
+            negligible = abs(slope or 0) * source.sigma < 1e-6 * demand.allowed
+            note = (
+                "" if slope is None or negligible else f"{_slope(outcome.quantity, slope * step)} per {unit}"
+            )
             row.append(
                 Cell(
                     wording.quantity_value(outcome.quantity, rms),

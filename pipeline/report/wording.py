@@ -5,9 +5,9 @@ import math
 from metasurface_io.units import format_frequency, format_length
 from pipeline.findings import ModelName, Outcome
 from pipeline.spec import Span, Spec, Target
-from pipeline.studies.bandwidth import Axis, Band
+from pipeline.studies.bandwidth import Band
 from pipeline.studies.demands import is_range
-from pipeline.studies.solving import Wave
+from pipeline.studies.solving import Axis, Wave
 
 MODEL_WORDS: dict[ModelName, str] = {
     "continuous": "the continuous sheet",

@@ -15,7 +15,7 @@ from pipeline.report.figures.canvas import Drawing, render
 from pipeline.report.geometry import SheetDrawing, sheet_drawings
 from pipeline.report.page import page_html
 from pipeline.report.tables import MOST_TABULATED_PORTS
-from pipeline.studies.studies import Studies, run_studies, view_waves
+from pipeline.studies.studies import Studies, run_studies
 from pipeline.studies.views import View
 from scattering.profiles import FourierProfile, Profile, SteppedProfile
 
@@ -28,16 +28,11 @@ def write_report(findings: Findings, context: Context) -> Studies:
     studies = run_studies(findings, context)
     sheets = sheet_drawings(findings)
     context.progress("figures")
-    charts = _draw([*_charts(studies), *_pictures(studies, sheets, in_page=True)], context)
+    charts = _draw([*_charts(studies), *_pictures(studies, sheets)], context)
     write_data_files(studies, context.folder)
     page = page_html(studies, charts, sheets, _subcell_rows(findings, context.folder))
     write_atomically(context.folder / REPORT_FILE, page)
     return studies
-
-
-def write_pictures(findings: Findings, context: Context) -> None:
-    """Only profile.png, harmonics.png and unit_cell.png, as they apply."""
-    _draw(_pictures(view_waves(findings, context), sheet_drawings(findings), in_page=False), context)
 
 
 def _draw(drawings: list[Drawing], context: Context) -> dict[str, str]:
@@ -60,14 +55,14 @@ def _subcell_rows(findings: Findings, folder: Path) -> list[dict[str, str]]:
     return list(csv.DictReader((folder / "subcells.csv").read_text(encoding="utf-8").splitlines()))
 
 
-def _pictures(studies: Studies, sheets: list[SheetDrawing], in_page: bool) -> list[Drawing]:
+def _pictures(studies: Studies, sheets: list[SheetDrawing]) -> list[Drawing]:
     findings, drawings = studies.findings, []
     if studies.views:
         draw = partial(waves.harmonics_figure, _named_views(studies))
-        drawings.append(Drawing("harmonics", draw, as_svg=in_page, as_png=True))
+        drawings.append(Drawing("harmonics", draw, as_png=True))
     if curves := _profiles(findings):
         draw = partial(design.profile_figure, curves, findings.design.period, findings.spec.frequency)
-        drawings.append(Drawing("profile", draw, as_svg=in_page, as_png=True))
+        drawings.append(Drawing("profile", draw, as_png=True))
     if sheets:
         drawings.append(
             Drawing("unit_cell", partial(design.unit_cell_figure, sheets), as_svg=False, as_png=True)

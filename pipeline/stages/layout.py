@@ -14,8 +14,9 @@ from metasurface_io.files import write_atomically
 from pipeline import cells
 from pipeline.context import Context
 from pipeline.design import Design
-from pipeline.shop_order import ORDER_SHEET_FILE, order_sheet
-from pipeline.shop_simulator import SIMULATOR_NOTE_FILE, simulator_note
+from pipeline.shop.order_sheet import order_sheet
+from pipeline.shop.simulator_note import simulator_note
+from pipeline.shop.text import ORDER_SHEET_FILE, SIMULATOR_NOTE_FILE
 from pipeline.spec import Spec
 
 

@@ -12,10 +12,9 @@ import numpy as np
 
 from pipeline.spec import Target
 from pipeline.studies.demands import Demand
-from pipeline.studies.solving import Solutions, Wave
+from pipeline.studies.solving import Axis, Solutions, Wave
 from scattering.constants import RealArray
 
-Axis = Literal["frequency", "incidence"]
 Criterion = Literal["accept", "power", "loose"]  # every quantity; phases free; power within LOOSE_POWER
 
 LOOSE_POWER = 0.1
@@ -68,7 +67,7 @@ class Trace:
     axis: Axis
 
     def wave(self, position: float) -> Wave:
-        return self.home._replace(**{self.axis: position})  # type: ignore[arg-type]
+        return self.home.moved(self.axis, position)
 
     def at(self, solutions: Solutions, position: float) -> float:
         """The deviation; NaN where the model has not converged."""

@@ -4,21 +4,25 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import polar, sqrtm
 
 from pipeline.spec import Span
 from pipeline.studies.effort import Effort
+from pipeline.studies.sampling import sample
 from pipeline.studies.solving import Solutions, Wave
 from scattering.constants import SPEED_OF_LIGHT, ComplexArray, RealArray
 from scattering.stack import Polarization, vacuum_wavenumber
-from scattering.waves import Face, Illumination, open_channels, open_orders
+from scattering.waves import Face, Illumination, Scattering, open_channels, open_orders
 
 MOST_PORTS = 500
 _MOST_ENTRIES = 250_000  # of S over the whole band: about 8 MB of Touchstone
-_SOLVES = 42  # at the reference cost of `Effort`
+_SOLVES = 48  # at the reference cost of `Effort`
 _CUTOFF_CLEARANCE = 1e-3  # relative; at a cutoff itself a port carries no power
+_LEAST_INVERTIBLE = 0.5  # singular value of S; an absorber's are smaller
 # Directions this close in sin θ are one port. A period rounded to the mask's grid, or an angle typed
 # with three digits, would otherwise split every retroreflecting port in two.
 _SAME_SINE = 1e-3
@@ -99,6 +103,27 @@ class PortSet:
             converged &= solution.converged
         return matrix, converged
 
+    def matrix_from(self, solved: Sequence[tuple[Illumination, Scattering]]) -> ComplexArray | None:
+        """S at the port set's frequency from these solutions alone; None unless they hold all of it."""
+        spacing, same = 2 * math.pi / self.period, _SAME_SINE * vacuum_wavenumber(self.frequency)
+        known = Solutions(_never_solve, self.period)
+        for (illumination, solution), family, sign in product(solved, self.families, (1, -1)):
+            off = math.remainder(
+                illumination.tangential_wavenumber - sign * family.tangential_wavenumber, spacing
+            )
+            snapped = replace(illumination, tangential_wavenumber=illumination.tangential_wavenumber - off)
+            alike = open_orders(self.period, snapped) == open_orders(self.period, illumination)
+            if abs(off) < same and alike and solution.converged:
+                known.estimate(snapped, replace(solution, derivatives=None))
+        if not all(map(known.is_known, self.families)):
+            return None
+        matrix = self.matrix(known, self.frequency)[0]
+        return (matrix + matrix.T) / 2  # the ports' own directions lie midway between a wave and its twin
+
+
+def _never_solve(illumination: Illumination) -> Scattering:
+    raise LookupError(illumination)
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
@@ -106,6 +131,8 @@ class Network:
     frequencies: RealArray  # increasing; the port set's own is among them
     s: ComplexArray  # (frequency, outgoing port, incoming port)
     converged: tuple[bool, ...]
+    interpolated: int = 0  # how many frequencies were not solved for
+    pinned: bool = False  # corrected to equal a better solution at the design frequency
 
     @property
     def file_name(self) -> str:
@@ -128,17 +155,42 @@ class Network:
 def solve_network(port_set: PortSet, grid: RealArray, solutions: Solutions, effort: Effort | None) -> Network:
     """S at the design frequency, and on as much of `grid` as lies between the cutoffs.
 
-    With an `effort`, the grid is thinned to what that affords.
+    With an `effort`, the points are interpolated or thinned as that requires; with none, all are solved.
     """
-    most = _MOST_ENTRIES // len(port_set.ports) ** 2
+
+    def lines(frequencies: RealArray) -> list[list[Illumination]]:
+        return [[replace(family, frequency=f) for f in frequencies.tolist()] for family in port_set.families]
+
+    frequencies = _band(port_set, grid, _MOST_ENTRIES // len(port_set.ports) ** 2)
     if effort:
-        most = min(most, max(3, effort.solves(_SOLVES) // len(port_set.families)))
-    frequencies = _band(port_set, grid, most)
-    solutions.fetch(
-        replace(family, frequency=f) for f in frequencies.tolist() for family in port_set.families
-    )
+        most = effort.solves(_SOLVES)
+        affordable = max(3, most // len(port_set.families))
+        too_many = len(frequencies) > affordable
+        known = (
+            sample(lines(frequencies), frequencies, solutions, most) if effort.is_dear or too_many else None
+        )
+        if known is not None:
+            frequencies = np.union1d(frequencies[known], [port_set.frequency])
+        elif too_many:
+            frequencies = _band(port_set, grid, affordable)
+    points = list(zip(*lines(frequencies), strict=True))
+    solutions.fetch(illumination for point in points for illumination in point)
     matrices, converged = zip(*(port_set.matrix(solutions, f) for f in frequencies.tolist()), strict=True)
-    return Network(port_set, frequencies, np.array(matrices), converged)
+    interpolated = sum(not all(map(solutions.is_solved, point)) for point in points)
+    return Network(port_set, frequencies, np.array(matrices), converged, interpolated)
+
+
+def pinned(network: Network, better: ComplexArray) -> Network:
+    """The network with one fixed correction that makes it `better` at the design frequency.
+
+    As much as possible is U S Uᵀ with U unitary, which keeps S reciprocal and its loss as it was:
+    for a lossless device U = (better S⁻¹)^½ is exact. The rest is added.
+    """
+    s, own = network.s, network.s[network.design_index]
+    if np.linalg.svd(own, compute_uv=False).min() > _LEAST_INVERTIBLE:
+        turn = polar(sqrtm(better @ np.linalg.inv(own)))[0]
+        s = turn @ s @ turn.T
+    return replace(network, s=s + (better - s[network.design_index]), pinned=True)
 
 
 def _band(port_set: PortSet, grid: RealArray, most: int) -> RealArray:

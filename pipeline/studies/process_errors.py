@@ -15,6 +15,8 @@ SourceName = Literal["etch_bias", "permittivity", "thickness", "misregistration"
 
 # Default standard deviations, as shares of the process's minimum gap.
 DEFAULT_SHARES: dict[SourceName, float] = {"etch_bias": 0.02, "gap_noise": 0.01, "misregistration": 0.25}
+# A board is etched more roughly than a wafer: a shop's usual ±20 %, taken as three standard deviations.
+_BOARD_GAP, _BOARD_ETCH_SHARE = 50e-6, 0.2 / 3
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,13 @@ class ProcessErrors:
             "misregistration": 2 * (len(subcells) - 1),
             "gap_noise": sum(subcells),
         }
+        shares = DEFAULT_SHARES.copy()
+        if spec.process and smallest >= _BOARD_GAP:
+            shares["etch_bias"] = _BOARD_ETCH_SHARE
         sources, start = [], 0
         for name, count in counts.items():
             given = getattr(spec.tolerance, name)
-            sigma = DEFAULT_SHARES[name] * smallest if given is None else given
+            sigma = shares[name] * smallest if given is None else given
             if sigma > 0 and count:
                 assumed = given == getattr(ToleranceSpec(), name)
                 sources.append(Source(name, sigma, assumed, range(start, start + count)))

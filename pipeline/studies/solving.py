@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from scattering.waves import Channel, Illumination, Model, Scattering
 
 _MOST_CHUNKS = 8  # a model is pickled once a chunk
 
+Axis = Literal["frequency", "incidence"]
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -37,6 +38,9 @@ class Wave(NamedTuple):
     def channel(self) -> Channel:
         return incoming_channel(self.from_below)
 
+    def moved(self, axis: Axis, position: float) -> "Wave":
+        return self._replace(frequency=position) if axis == "frequency" else self._replace(incidence=position)
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -45,6 +49,7 @@ class Column:
     outgoing: tuple[tuple[Side, int], ...]
     s: ComplexArray  # (..., outgoing)
     converged: bool = True
+    interpolated: bool = False
 
     @property
     def total_power(self) -> RealArray:
@@ -79,31 +84,56 @@ class Solutions:
         self._solve, self._parallel_map = partial(_without_currents, solve), parallel_map
         self._families = Families(period)
         self._solved: dict[int, Scattering] = {}
+        self._estimated: dict[int, Scattering] = {}
         self._columns: dict[Wave, Column] = {}
 
     @classmethod
     def of(cls, model: Model, parallel_map: ParallelMap = serial_map) -> "Solutions":
         return cls(model.solve, model.period, parallel_map)
 
+    @property
+    def period(self) -> float:
+        return self._families.period
+
+    def family(self, illumination: Illumination) -> int:
+        return self._families.place(illumination).family
+
+    def is_solved(self, illumination: Illumination) -> bool:
+        return self.family(illumination) in self._solved
+
+    def is_known(self, illumination: Illumination) -> bool:
+        return self.is_solved(illumination) or self.family(illumination) in self._estimated
+
+    def count_unsolved(self, illuminations: Iterable[Illumination]) -> int:
+        return len(set(map(self.family, illuminations)) - self._solved.keys())
+
     def count_families(self, waves: Iterable[Wave]) -> int:
         """How many solves these waves take."""
-        families = Families(self._families.period)
+        families = Families(self.period)
         return len({families.place(wave.illumination).family for wave in waves})
 
     def fetch(self, illuminations: Iterable[Illumination]) -> None:
-        families = dict.fromkeys(self._families.place(illumination).family for illumination in illuminations)
-        missing = [family for family in families if family not in self._solved]
+        """Solves those that are neither solved nor estimated."""
+        missing = list(dict.fromkeys(self.family(item) for item in illuminations if not self.is_known(item)))
         unsolved = [self._families.illuminations[family] for family in missing]
         self._solved.update(
             zip(missing, map_in_chunks(self._parallel_map, self._solve, unsolved), strict=True)
         )
 
+    def estimate(self, illumination: Illumination, solution: Scattering) -> None:
+        """Serve this in place of a solve, unless there is one."""
+        if not self.is_known(illumination):
+            member = self._families.place(illumination)
+            channels = tuple(map(member.channel, solution.channels))
+            matrix = solution.matrix if member.sign > 0 else solution.matrix.T
+            self._estimated[member.family] = replace(solution, channels=channels, matrix=matrix)
+
     def scattering(self, illumination: Illumination) -> Scattering:
         """The solution, without its currents, with orders counted from this illumination."""
         family, sign, shift = self._families.place(illumination)
-        if family not in self._solved:
+        if not self.is_known(illumination):
             self._solved[family] = self._solve(self._families.illuminations[family])
-        solution = self._solved[family]
+        solution = self._solved.get(family) or self._estimated[family]
         channels = tuple(Channel(face, sign * (order - shift)) for face, order in solution.channels)
         if sign > 0:
             return replace(solution, channels=channels)
@@ -111,10 +141,18 @@ class Solutions:
         derivatives = None if solution.derivatives is None else solution.derivatives.swapaxes(1, 2)
         return replace(solution, channels=channels, matrix=solution.matrix.T, derivatives=derivatives)
 
+    def ordered(self, illumination: Illumination) -> Scattering:
+        """With the channels sorted, whichever family served it."""
+        solution = self.scattering(illumination)
+        order = sorted(range(len(solution.channels)), key=solution.channels.__getitem__)
+        matrix = solution.matrix[np.ix_(order, order)]
+        return replace(solution, channels=tuple(sorted(solution.channels)), matrix=matrix, derivatives=None)
+
     def column(self, wave: Wave) -> Column:
         if wave not in self._columns:
             solution = self.scattering(wave.illumination)
-            self._columns[wave] = _column(solution, solution.matrix, wave)
+            column = _column(solution, solution.matrix, wave)
+            self._columns[wave] = replace(column, interpolated=not self.is_solved(wave.illumination))
         return self._columns[wave]
 
     def derivative_column(self, wave: Wave) -> Column:

@@ -11,12 +11,12 @@ from pipeline.context import Context
 from pipeline.findings import Analysis, Findings
 from pipeline.studies.demands import Demand, demands_of, design_waves, evenly, home_frequency
 from pipeline.studies.effort import Effort
-from pipeline.studies.network import MOST_PORTS, Network, PortSet, solve_network
+from pipeline.studies.network import MOST_PORTS, Network, PortSet, pinned, solve_network
 from pipeline.studies.pattern import MOST_COLUMNS, Sample
 from pipeline.studies.process_errors import ProcessErrors
 from pipeline.studies.solving import Solutions, Wave
 from pipeline.studies.summary import summarise, warnings_of
-from pipeline.studies.sweeps import Sweep, points_are_set, sweep_angle, sweep_frequency
+from pipeline.studies.sweeps import Sweep, frequency_grid, sweep_angle, sweep_frequency
 from pipeline.studies.tolerance import Tolerance, study_tolerance
 from pipeline.studies.views import View, view_wave
 from scattering.waves import Model
@@ -74,25 +74,18 @@ class Studies:
         return summarise(self)
 
 
-def view_waves(findings: Findings, context: Context, sample: Sample | None = None) -> Studies:
-    """Only what the pictures need."""
-    studies = Studies(findings, sample=sample)
-    if not studies.solvable:
-        return studies
-    most = int(np.clip(_effort(studies).solves(_VIEW_SOLVES), 3, _MOST_VIEWS))
-    waves = evenly(design_waves(findings.spec), most)
-    return replace(
-        studies, views=tuple(context.parallel_map(partial(view_wave, studies.model, sample), waves))
-    )
-
-
 def run_studies(findings: Findings, context: Context) -> Studies:
     spec = findings.spec
-    context.progress("fields")
-    studies = view_waves(findings, context, _sample(findings))
+    studies = Studies(findings, sample=_sample(findings))
     if not studies.solvable:
         return studies
     model, effort = studies.model, _effort(studies)
+
+    context.progress("fields")
+    shown = evenly(design_waves(spec), int(np.clip(effort.solves(_VIEW_SOLVES), 3, _MOST_VIEWS)))
+    views = context.parallel_map(partial(view_wave, model, studies.sample, len(shown)), shown)
+    studies = replace(studies, views=tuple(views))
+
     solutions = Solutions.of(model, context.parallel_map)
     solutions.fetch(wave.illumination for wave in design_waves(spec))
     demands = demands_of([o for o in studies.best.outcomes if o.converged], spec.accept, solutions)
@@ -107,8 +100,10 @@ def run_studies(findings: Findings, context: Context) -> Studies:
     port_set = PortSet.around(design_waves(spec), _network_frequency(findings), model.period, spec.grounded)
     if len(port_set.ports) <= MOST_PORTS:
         context.progress("channel network")
-        grid = studies.frequency.grid if studies.frequency else np.empty(0)
-        network = solve_network(port_set, grid, solutions, None if points_are_set(spec.sweep) else effort)
+        grid = frequency_grid(spec) if spec.sweep.enabled else np.empty(0)
+        network = solve_network(port_set, grid, solutions, None if spec.sweep.points else effort)
+        if studies.on_metal and (better := port_set.matrix_from(studies.best.far_fields)) is not None:
+            network = pinned(network, better)
         studies = replace(studies, network=network)
 
     if studies.on_metal and demands and spec.tolerance.samples:

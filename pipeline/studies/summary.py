@@ -47,8 +47,8 @@ def warnings_of(studies: "Studies") -> tuple[str, ...]:
         warnings.append(f"{unconverged} points of the sweeps did not converge; they are marked, not plotted.")
     if studies.basis_offset > _LARGE_BASIS_OFFSET:
         warnings.append(
-            f"The sweeps and the Touchstone file use a quick basis, which is {studies.basis_offset:.2g} in S "
-            "off the fine one for this design. Take their shape, not their digits."
+            f"The sweeps use a quick basis, which is {studies.basis_offset:.2g} in S off the fine one for "
+            "this design. Take their shape, not their digits."
         )
     if studies.network is None:
         warnings.append(f"The device has over {MOST_PORTS} ports, so no Touchstone file was written.")
@@ -101,6 +101,7 @@ def _sweep(sweep: Sweep, unit: str) -> dict[str, Any]:
         f"from_{unit}": float(sweep.grid[0]),
         f"to_{unit}": float(sweep.grid[-1]),
         "points": len(sweep.grid),
+        "interpolated": sweep.interpolated,
         "unconverged": sweep.unconverged,
         "bandwidths": [_bandwidth(bandwidth, unit) for bandwidth in sweep.bandwidths],
     }
@@ -133,6 +134,9 @@ def _network(network: Network) -> dict[str, Any]:
         ],
         "from_hz": float(network.frequencies[0]),
         "to_hz": float(network.frequencies[-1]),
+        "points": len(network.frequencies),
+        "interpolated": network.interpolated,
+        "pinned": network.pinned,
         "converged": all(network.converged),
         "asymmetry": network.asymmetry,
         "unitarity_error": network.unitarity_error,

@@ -36,7 +36,8 @@ class View:
     pattern: Pattern | None
 
 
-def view_wave(model: Model, sample: Sample | None, wave: Wave) -> View:
+def view_wave(model: Model, sample: Sample | None, count: int, wave: Wave) -> View:
+    """`count` views will share a figure."""
     solution = model.solve(wave.illumination)
     lit = LitStack(model.stack, model.period, wave.illumination, solution, wave.channel)
     harmonics = np.abs(outgoing_amplitudes(lit))
@@ -46,12 +47,16 @@ def view_wave(model: Model, sample: Sample | None, wave: Wave) -> View:
         solution.orders,
         open_orders(model.period, wave.illumination),
         dict(zip(get_args(Side), harmonics, strict=False)),
-        _field_map(lit),
+        _field_map(lit, panel_columns(count)),
         finite_pattern(lit, sample) if sample else None,
     )
 
 
-def _field_map(lit: LitStack) -> FieldMap:
+def panel_columns(views: int) -> int:
+    return 2 if views == 4 else min(3, views)
+
+
+def _field_map(lit: LitStack, columns: int) -> FieldMap:
     wavelength = SPEED_OF_LIGHT / lit.illumination.frequency
     faces = face_depths(lit.stack)
     # Closer together near the faces, where the evanescent orders live.
@@ -67,7 +72,8 @@ def _field_map(lit: LitStack) -> FieldMap:
         faces[-1] + air if lit.incoming.face == "bottom" or (whole and not lit.stack.grounded) else air[:0]
     )
     depths = np.concatenate([above, inside, below])
-    width = float(np.clip(2 * lit.period, 2 * wavelength, 12 * wavelength))
+    least = {1: 3.0, 2: 1.6}.get(columns, 1.0) * (2.0 if lit.stack.grounded else 2.7)  # to fill the panel
+    width = float(np.clip(2 * lit.period, least * wavelength, 12 * wavelength))
     positions = np.linspace(0, width, int(np.clip(_POINTS_PER_WAVELENGTH * width / wavelength, 240, 480)))
     field = total_field(lit, depths, positions)
     # At a fixed instant a standing wave, which is what a retroreflector makes, might be passing through zero.

@@ -19,7 +19,7 @@ def profile_figure(curves: Mapping[str, Sequence[Profile]], period: float, frequ
     sheets = list(zip(*curves.values(), strict=True))
     z = (np.arange(600) + 0.5) / 600
     values = np.array([[profile.at(z) for profile in sheet] for sheet in sheets])
-    lossy = np.abs(values.real).max() > 1e-3 * np.abs(values).max()
+    lossy = np.abs(values.real).max() > 0.01 * np.abs(values).max()
     figure, axes = panels(
         len(sheets) * (1 + lossy), 1 + lossy, 2.2 if len(sheets) == 1 else 1.5, legend_rows=1
     )
@@ -46,7 +46,7 @@ def unit_cell_figure(sheets: Sequence[SheetDrawing]) -> Figure:
     """Each sheet's period, to scale, and under them a closer look at each one's finest atom."""
     width, height = sheets[0].width, sheets[0].height
     cell_height = float(np.clip((WIDTH - 0.9) * height / width, 0.5, 3.0))
-    zoom_height, margin = 3.0, 0.85
+    zoom_height, margin = (3.0, 0.85) if len(sheets) == 1 else (2.2, 0.95)
     zoom_rows = math.ceil(len(sheets) / 3)
     total = len(sheets) * (cell_height + margin) + zoom_rows * (zoom_height + margin)
     figure = Figure(figsize=(WIDTH, total))
@@ -61,7 +61,8 @@ def unit_cell_figure(sheets: Sequence[SheetDrawing]) -> Figure:
         row, column = divmod(number, across)
         bottom = (zoom_rows - 1 - row) * (zoom_height + margin) + 0.5
         box = (column / across + 0.75 / WIDTH, bottom / total, 1 / across - 0.9 / WIDTH, zoom_height / total)
-        _draw_metal(figure.add_axes(box), sheet, sheet.detail, sheet.detail_name)
+        title = f"{name}\n{sheet.detail_name}" if len(sheets) > 1 else sheet.detail_name
+        _draw_metal(figure.add_axes(box, anchor="N"), sheet, sheet.detail, title)
     return figure
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from pipeline.report import wording
 from pipeline.report.figures.canvas import BAD, COLOURS, FAINT, GOOD, INK, legend, panels
@@ -18,6 +19,7 @@ from scattering.constants import ComplexArray, RealArray
 
 MOST_CURVES = len(COLOURS)
 MOST_ANGLE_CUTS = 4
+_MOST_PHASES = 3  # orders against angle, unless more are targeted
 _FAINTEST_PHASE = 0.01  # the power below which an order's phase is not plotted
 
 
@@ -34,18 +36,19 @@ def frequency_figure(sweep: Sweep, spec: Spec) -> Figure:
     columns = 2 if max(len(curve.label) for curve in curves) > 28 else 4
     count = has_power + has_phase
     figure, axes = panels(count, count, 2.3, math.ceil((len(curves) + 1) / columns))
-    x = sweep.grid / 1e9
+    x, solved = sweep.grid / 1e9, sweep.solved
     # Where curves coincide, as reciprocal ones do, the wider one underneath still shows.
     for number, (curve, colour) in enumerate(zip(curves, COLOURS, strict=False)):
         style: dict[str, Any] = {
             "color": colour,
             "label": curve.label,
-            "linewidth": max(1.2, 2.6 - 0.7 * number),
+            "linewidth": max(1.2, 2.2 - 0.5 * number),
+            "markersize": max(4.5, 8.5 - 2 * number),
         }
         if curve.power is not None:
-            axes[0].plot(x, 100 * curve.power, marker=".", markersize=4, **style)
+            _plot(axes[0], x, 100 * curve.power, solved, **style)
         if curve.phase is not None:
-            axes[-1].plot(*_broken_at_wraps(x, curve.phase), marker=".", markersize=4, **style)
+            _plot(axes[-1], x, curve.phase, solved, wraps=True, **style)
     if has_power:
         axes[0].set(title="Power", ylabel="% of incident")
     if has_phase:
@@ -69,26 +72,35 @@ def angle_figure(sweep: Sweep, spec: Spec) -> Figure:
     for order, values in (item for of_cut in amplitudes for item in of_cut.items()):
         strength[order] = max(strength.get(order, 0.0), float(np.nan_to_num(np.abs(values)).max()))
     wanted = {(target.side, target.order) for target in spec.targets}
-    shown = sorted(sorted(strength, key=lambda order: (order not in wanted, -strength[order]))[:MOST_CURVES])
+    shown = sorted(strength, key=lambda order: (order not in wanted, -strength[order]))[:MOST_CURVES]
+    colours = dict(sorted(zip(shown, COLOURS, strict=False)))
+    with_phase = shown[: max(_MOST_PHASES, len(wanted & set(shown)))]
 
     figure, axes = panels(2 * len(cuts), 2, 2.3, math.ceil((len(shown) + 3) / 4))
     for cut, orders, power, phase in zip(cuts, amplitudes, axes[::2], axes[1::2], strict=True):
         total = np.array([column.total_power if column.converged else np.nan for column in cut.columns])
         rest = total.copy()
-        for order, colour in zip(shown, COLOURS, strict=False):
+        solved = np.array([not column.interpolated for column in cut.columns])
+        for order, colour in colours.items():
             values = orders.get(order, np.full(len(total), np.nan))
             share = np.abs(values) ** 2
             rest -= np.nan_to_num(share)
-            power.plot(
+            style: dict[str, Any] = {
+                "color": colour,
+                "markersize": 4.5,
+                "linewidth": 1.6 if order in with_phase else 0.9,
+            }
+            _plot(
+                power,
                 sweep.grid,
                 100 * share,
-                ".-",
-                color=colour,
-                markersize=3,
+                solved,
                 label=wording.order_name(*order, spec.grounded),
+                **style,
             )
-            phases = np.where(share >= _FAINTEST_PHASE, np.angle(values, deg=True), np.nan)
-            phase.plot(*_broken_at_wraps(sweep.grid, phases), ".-", color=colour, markersize=3)
+            if order in with_phase:
+                phases = np.where(share >= _FAINTEST_PHASE, np.angle(values, deg=True), np.nan)
+                _plot(phase, sweep.grid, phases, solved, wraps=True, **style)
         for values, label, colour in ((rest, "other orders", FAINT), (1 - total, "absorbed", INK)):
             if np.nan_to_num(values).max() > 1e-3:
                 power.plot(sweep.grid, 100 * values, "--", color=colour, label=label)
@@ -174,9 +186,13 @@ def _amplitudes(cut: Cut) -> dict[tuple[Side, int], ComplexArray]:
     return orders
 
 
-def _broken_at_wraps(x: RealArray, phases: RealArray) -> tuple[RealArray, RealArray]:
-    jumps = np.flatnonzero(np.abs(np.diff(phases)) > 180) + 1
-    return np.insert(x, jumps, x[jumps]), np.insert(phases, jumps, np.nan)
+def _plot(
+    panel: Axes, x: RealArray, y: RealArray, solved: NDArray[np.bool_], wraps: bool = False, **style: Any
+) -> None:
+    """A curve with a dot at each solve. A phase is broken where it wraps."""
+    jumps = np.flatnonzero(wraps & (np.abs(np.diff(y)) > 180)) + 1
+    dots = np.insert(solved, jumps, False)
+    panel.plot(np.insert(x, jumps, x[jumps]), np.insert(y, jumps, np.nan), ".-", markevery=dots, **style)
 
 
 def _mark_targets(power: Axes, phase: Axes, cut: Cut, sweep: Sweep) -> None:
@@ -185,9 +201,12 @@ def _mark_targets(power: Axes, phase: Axes, cut: Cut, sweep: Sweep) -> None:
         is_sum = len(demand.needs(trace.home)) > 1
         if trace.home._replace(incidence=0.0) == cut.home and not is_sum:
             wanted = demand.outcome.wanted
-            panel, level = (phase, math.remainder(wanted, 360)) if demand.is_phase else (power, 100 * wanted)
-            ends = [span.low, span.high]
-            panel.plot(ends, [level, level], "o:", color=INK, fillstyle="none", linewidth=1, label="target")
+            turn = math.remainder(wanted, 360)
+            phases = [level for level in (turn - 360, turn, turn + 360) if abs(level) <= 185]
+            panel, levels = (phase, phases) if demand.is_phase else (power, [100 * wanted])
+            style: dict[str, Any] = {"color": INK, "fillstyle": "none", "linewidth": 1, "label": "target"}
+            for level in levels:
+                panel.plot([span.low, span.high], [level, level], "o:", **style)
 
 
 def _mark_unconverged(panel: Axes, x: RealArray, cuts: Sequence[Cut]) -> None:

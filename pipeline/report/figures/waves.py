@@ -6,15 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
-from scipy.interpolate import make_interp_spline
 
 from pipeline.report.figures.canvas import BAD, COLOURS, FAINT, INK, MUTED, WIDTH, legend, panels
-from pipeline.studies.views import View
+from pipeline.studies.views import View, panel_columns
 from scattering.constants import ComplexArray
 from scattering.fields import face_depths
 from scattering.stack import Stack
 
-_VISIBLE_HARMONIC = 0.01  # of the largest
+_VISIBLE_HARMONIC = 0.04  # of the largest
 _MOST_EVANESCENT = 30  # on each side
 _PATTERN_RANGE = 45  # dB
 
@@ -51,7 +50,9 @@ def harmonics_figure(views: Mapping[str, View]) -> Figure:
 
 
 def field_figure(views: Mapping[str, View], stack: Stack) -> Figure:
-    figure, shown = _view_panels(views, 2.0 if stack.grounded else 2.6, right=0.85)
+    figure, shown = _view_panels(
+        views, (1.6 if stack.grounded else 2.2) + 0.4 * (len(views) == 1), right=0.85
+    )
     if not shown:
         return figure
     limit = max(1.0, *(np.percentile(np.abs(view.field_map.field), 99) for _, view in shown))
@@ -59,7 +60,7 @@ def field_figure(views: Mapping[str, View], stack: Stack) -> Figure:
     for panel, view in shown:
         depths, positions = view.field_map.depths, view.field_map.positions
         even = np.linspace(depths[0], depths[-1], 200)
-        field = make_interp_spline(depths, view.field_map.field, k=1)(even)
+        field = np.array([np.interp(even, depths, column) for column in view.field_map.field.T]).T
         extent = (0.0, 1e3 * positions[-1], -1e3 * depths[-1], -1e3 * depths[0])
         image = panel.imshow(field, "RdBu_r", vmin=-limit, vmax=limit, extent=extent, interpolation="none")
         panel.hlines(faces, *extent[:2], color=MUTED, linewidth=0.5)
@@ -67,11 +68,12 @@ def field_figure(views: Mapping[str, View], stack: Stack) -> Figure:
         panel.set(xlabel="z (mm)", ylabel="height (mm)", xlim=extent[:2], ylim=extent[2:], anchor="N")
         panel.set_aspect("equal" if extent[1] < 3 * (extent[3] - extent[2]) else "auto")
         panel.grid(visible=False)
-    shown[0][0].apply_aspect()
-    box = shown[0][0].get_position()
+        panel.apply_aspect()
+        panel.yaxis.set_label_coords(-0.42 / (WIDTH * panel.get_position().width), 0.5)
+    box, right = shown[0][0].get_position(), max(panel.get_position().x1 for panel, _ in shown)
     figure.colorbar(
         image,
-        cax=figure.add_axes((1 - 0.7 / WIDTH, box.y0, 0.1 / WIDTH, box.height)),
+        cax=figure.add_axes((right + 0.15 / WIDTH, box.y0, 0.1 / WIDTH, box.height)),
         label="E over incident",
     )
     return figure
@@ -112,8 +114,7 @@ def _view_panels(
     views: Mapping[str, View], height: float, legend_rows: int = 0, right: float = 0.14
 ) -> tuple[Figure, list[tuple[Axes, View]]]:
     """The panels to draw in. One whose wave has not converged says so instead."""
-    columns = 2 if len(views) == 4 else min(3, len(views))
-    figure, axes = panels(len(views), columns, height, legend_rows, right)
+    figure, axes = panels(len(views), panel_columns(len(views)), height, legend_rows, right)
     shown = []
     for panel, (name, view) in zip(axes, views.items(), strict=True):
         panel.set_title(f"Lit at {name}")

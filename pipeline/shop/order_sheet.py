@@ -15,10 +15,8 @@ from layouts.options import MaskOptions
 from meta_atom_lut.table import Table
 from metasurface_io.units import format_length
 from pipeline.design import Design
-from pipeline.shop_text import Rows, document, exact_length, stack_rows
+from pipeline.shop.text import Rows, document, exact_length, stack_rows
 from pipeline.spec import Spec
-
-ORDER_SHEET_FILE = "order_sheet.txt"
 
 
 def order_sheet(

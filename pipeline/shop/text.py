@@ -7,15 +7,21 @@ from metasurface_io.files import csv_text
 from metasurface_io.units import format_length
 from scattering.stack import Stack
 
+ORDER_SHEET_FILE = "order_sheet.txt"
+SIMULATOR_NOTE_FILE = "unit_cell.txt"
+
 Rows = Sequence[tuple[str, str]]
 
 
 def document(title: str, name: str, sections: Sequence[tuple[str, Rows]]) -> str:
-    """Headed sections of aligned names and values."""
     width = max(len(key) for _, rows in sections for key, _ in rows)
-    lines = [f"{title}: {csv_text(name)}"]
-    for heading, rows in sections:
-        lines += ["", heading, "-" * len(heading), *(f"{key:<{width}}  {value}" for key, value in rows)]
+    return f"{title}: {csv_text(name)}\n" + "".join(section(*each, width) for each in sections)
+
+
+def section(heading: str, rows: Rows, least_width: int = 0) -> str:
+    """A blank line, the heading, and aligned names and values."""
+    width = max([least_width, *(len(key) for key, _ in rows)])
+    lines = ["", heading, "-" * len(heading), *(f"{key:<{width}}  {value}" for key, value in rows)]
     return "\n".join(lines) + "\n"
 
 

@@ -1,0 +1,97 @@
+"""Solves a dear model at as few points of a sweep as it takes to know the rest.
+
+Between two cutoffs S is nearly a rational function of frequency or angle. Each round solves the point where
+the last two fits differ most, until they agree everywhere; so the last solve is also a test of the fit.
+A narrow resonance between the points is found by its tails.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pipeline.studies.rational import interpolate
+from pipeline.studies.solving import Solutions
+from scattering.constants import ComplexArray, RealArray
+from scattering.waves import Illumination, open_orders
+
+TOLERANCE = 3e-4  # in S, between the last two fits
+_FIRST_SHARES = (0.0, 1.0, 0.5, 0.2, 0.8)  # of a stretch: the points that are solved before any fit
+
+Line = Sequence[Illumination]  # one for each point of the grid
+
+
+@dataclass(eq=False)
+class _Stretch:
+    """Neighbouring points of a line at which the same orders are open."""
+
+    points: dict[int, Illumination]  # by index in the grid
+    fit: ComplexArray | None = None  # (point, entry of S)
+    wanted: list[int] = field(default_factory=list)  # to be solved next; none once the fit is trusted
+
+    def unsolved(self, solutions: Solutions) -> list[int]:
+        return [index for index, point in self.points.items() if not solutions.is_solved(point)]
+
+    def start(self) -> None:
+        indices = list(self.points)
+        self.wanted = [indices[round(share * (len(indices) - 1))] for share in _FIRST_SHARES]
+
+    def refit(self, grid: RealArray, solutions: Solutions) -> None:
+        unsolved = self.unsolved(solutions)
+        solved = [index for index in self.points if index not in unsolved]
+        known = [solutions.ordered(self.points[index]) for index in solved]
+        if not unsolved or not all(item.converged and np.isfinite(item.matrix).all() for item in known):
+            self.wanted = unsolved
+            return
+        values = np.array([item.matrix.ravel() for item in known])
+        at = grid[list(self.points)]
+        before = self.fit
+        if before is None:
+            others = np.arange(len(solved)) != 1
+            before = interpolate(grid[solved][others], values[others], at, TOLERANCE / 10)
+        self.fit = interpolate(grid[solved], values, at, TOLERANCE / 10)
+        doubts = dict(zip(self.points, np.abs(self.fit - before).max(axis=1), strict=True))
+        self.wanted = [max(unsolved, key=doubts.__getitem__)] if max(doubts.values()) > TOLERANCE else []
+
+    def hand_over(self, solutions: Solutions) -> None:
+        if self.fit is not None and not self.wanted:
+            like = solutions.ordered(next(iter(self.points.values())))
+            for point, entries in zip(self.points.values(), self.fit, strict=True):
+                solutions.estimate(point, replace(like, matrix=entries.reshape(like.matrix.shape)))
+
+
+def sample(
+    lines: Sequence[Line], grid: RealArray, solutions: Solutions, most_solves: int
+) -> NDArray[np.bool_] | None:
+    """Which points `solutions` now knows on every line; None if even a first fit would take too many."""
+    stretches = _stretches(lines, solutions)
+    for stretch in stretches:
+        stretch.start()
+    first = [stretch.points[index] for stretch in stretches for index in stretch.wanted]
+    if solutions.count_unsolved(first) > most_solves:
+        return None
+    unsettled, requests = stretches, first
+    while unsettled and (cost := solutions.count_unsolved(requests)) <= most_solves:
+        most_solves -= cost
+        solutions.fetch(requests)
+        for stretch in unsettled:
+            stretch.refit(grid, solutions)
+        unsettled = [stretch for stretch in unsettled if stretch.wanted]
+        # All lines take the same points, so that a sweep which runs out of solves keeps them.
+        wanted = sorted({index for stretch in unsettled for index in stretch.wanted})
+        requests = [each.points[index] for index in wanted for each in unsettled if index in each.points]
+    for stretch in stretches:
+        stretch.hand_over(solutions)
+    return np.array([all(map(solutions.is_known, points)) for points in zip(*lines, strict=True)])
+
+
+def _stretches(lines: Sequence[Line], solutions: Solutions) -> list[_Stretch]:
+    """Without those that repeat another by reciprocity."""
+    found: dict[frozenset[int], _Stretch] = {}
+    for line in lines:
+        for _, run in groupby(enumerate(line), lambda point: open_orders(solutions.period, point[1])):
+            points = dict(run)
+            found.setdefault(frozenset(map(solutions.family, points.values())), _Stretch(points))
+    return list(found.values())
