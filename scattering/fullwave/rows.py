@@ -76,9 +76,9 @@ class Rows:
         straddling = self._straddling()
         count = len(straddling)
         one, zero, half = np.ones(count), np.zeros(count), 0.5 * straddling
-        lengthwise = [_spans(half, half - 1, one, 1 - straddling)]
+        lengthwise = [_spans(half / 2, half - 1, one, 1 - straddling)]
         if straddling.any():
-            lengthwise.append(_spans(-half, -half, zero, straddling))
+            lengthwise.append(_spans(-half / 2, -half, zero, straddling))
         crosswise = [_spans(zero, one, -one, -one)] if breadths else []
         if self.field == "TE":
             variations = [Variation(along_y=rate) for rate in lengthwise]
