@@ -17,7 +17,6 @@ from layouts.grid import Points
 
 _MOST_SEGMENTS = 40  # of one flank; a whole period then fits one polygon of a file
 _FILE_UNIT = 1e-9  # m
-_DOME = np.array([0.0, 0.5])  # where half a dome has vertices, in its half-widths; its corner follows
 _ROUNDING = 0.7072  # the farthest that snapping moves a vertex, in steps
 _DOME_NOISE = 16  # snapping tilts the short edges of a dome and a flank by up to this × grid / rule
 
@@ -64,33 +63,39 @@ def half_period(amplitude: float, period: float, process: Process, bias: float) 
     noise = _DOME_NOISE * process.grid / min(process.min_gap, process.min_width)
     steepest_dome = max(0.0, 1 / max(1.0, amplitude * wavenumber) - noise)
 
-    def corner(half_width: float, side: int) -> tuple[float, float, float]:
-        """The parameter, half-width and end slope of a dome, once the etch has moved its corner."""
-        flank = finished.slope(finished.parameter(half_width, side))
-        dome = min(flank, steepest_dome)
-        flank_angle, dome_angle = math.atan(flank), math.atan(dome)
-        mitre = math.sin((flank_angle + dome_angle) / 2) / math.cos((flank_angle - dome_angle) / 2)
-        half_width += side * mitre * bias / 2
-        return etched.parameter(half_width, side), half_width, dome
-
     # In a gentle bend a finger thinner than the gap is cut as wide as the notch, to stay clear of its dome.
     bend_radius = 1 / (amplitude * wavenumber**2)
     finger = max(process.min_width / 2, min(process.min_gap / 2, bend_radius))
-    start, notch, notch_slope = corner(process.min_gap / 2 + process.grid / 2, +1)
-    before_end, tip, tip_slope = corner(finger + process.grid / 2, -1)
+    notch, tip = process.min_gap / 2 + process.grid / 2, finger + process.grid / 2
+    notch_flank, tip_flank = (finished.slope(finished.parameter(*end)) for end in ((notch, +1), (tip, -1)))
+    notch_slope = min(notch_flank, steepest_dome)
+    tip_slope = min(tip_flank, notch_slope * min(1, tip / notch))  # or it closes in on the notch
+    notch_u, notch_rise = _half_dome(notch, notch_slope, notch_flank, bias / 2)
+    tip_u, tip_rise = _half_dome(tip, tip_slope, tip_flank, -bias / 2)
 
-    tip_slope = min(tip_slope, notch_slope * min(1, tip / notch))  # or it closes in on the notch
-
-    # A chord's sag goes as period / segments², so this holds it near 0.2 % of the gap.
-    segments = min(_MOST_SEGMENTS, math.ceil(4.6 * math.sqrt(period / process.min_gap)))
+    # A chord's sag goes as period / segments², so this holds it under 0.4 % of the gap.
+    segments = min(_MOST_SEGMENTS, math.ceil(7 * math.sqrt(period / process.min_gap)))
     # KLayout checks a run of edges as one chord if each is within half a nanometre of the last one's line.
     segments = min(segments, math.ceil(0.4 * math.sqrt(amplitude / _FILE_UNIT)))
-    u, v = _flank(etched, start, period / 2 - before_end, segments)
-    dome = (1 - _DOME**2) / 2
+    start, end = etched.parameter(notch_u[-1], +1), period / 2 - etched.parameter(tip_u[-1], -1)
+    u, v = _flank(etched, start, end, segments)
     return (
-        np.concatenate([notch * _DOME, u, period / 2 - tip * _DOME[::-1]]),
-        np.concatenate([v[0] + notch_slope * notch * dome, v, v[-1] - tip_slope * tip * dome[::-1]]),
+        np.concatenate([notch_u[:-1], u, period / 2 - tip_u[-2::-1]]),
+        np.concatenate([v[0] + notch_rise, v, v[-1] - tip_rise[::-1]]),
     )
+
+
+def _half_dome(half_width: float, end_slope: float, flank: float, growth: float) -> tuple[Points, Points]:
+    """Two chords of a parabola, each moved outwards by `growth` as an etch would.
+
+    Returns how far the apex, the middle vertex and the corner lie from the axis, and how far the first two
+    rise above the corner.
+    """
+    slopes = end_slope * np.array([0.25, 0.75])
+    inner, outer = np.arctan(slopes), np.arctan([slopes[1], flank])
+    mitres = np.sin((outer + inner) / 2) / np.cos((outer - inner) / 2)
+    u = np.r_[0.0, half_width * np.array([0.5, 1.0]) + growth * mitres]
+    return u, np.cumsum((slopes * np.diff(u))[::-1])[::-1]
 
 
 def _flank(curve: _Parallel, start: float, end: float, segments: int) -> tuple[Points, Points]:

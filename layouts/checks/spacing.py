@@ -5,6 +5,7 @@ metal side (width) or open side (space). The distance is Euclidean. Lengths are 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,13 +52,17 @@ def check_rules(
 
 def narrowest(metal: BaseGeometry, pitch: tuple[int, int], reach: float) -> tuple[Narrowest, Narrowest]:
     """The narrowest width and space. The search starts within `reach` and widens until it has both."""
+
+    def is_metal(x: float, y: float) -> bool:
+        return bool(shapely.contains_xy(metal, x % pitch[0], y % pitch[1]))
+
     while True:
         starts, ends, owners = _tiled_edges(metal, pitch, math.ceil(reach))
         first, second = _opposed_pairs(starts, ends, reach)
         edges = np.stack([starts, ends], axis=1)
         same = owners[first] == owners[second]
         width = _closest(edges[first[same]], edges[second[same]], _METAL_SIDE, reach)
-        space = _closest(edges[first], edges[second], _OPEN_SIDE, reach)
+        space = _closest(edges[first], edges[second], _OPEN_SIDE, reach, is_metal)
         if max(width.distance, space.distance) < math.inf or reach >= max(pitch):
             return width, space
         reach = min(2 * reach, max(pitch))
@@ -98,8 +103,17 @@ def _opposed_pairs(starts: Points, ends: Points, reach: float) -> tuple[NDArray[
     return first[opposed], second[opposed]
 
 
-def _closest(first: Points, second: Points, side: int, reach: float) -> Narrowest:
-    """Of pairs of edges, each of shape (pair, end, xy), the closest that face each other on one side."""
+def _closest(
+    first: Points,
+    second: Points,
+    side: int,
+    reach: float,
+    is_blocked: Callable[[float, float], bool] = lambda x, y: False,
+) -> Narrowest:
+    """Of pairs of edges, each of shape (pair, end, xy), the closest that face each other on one side.
+
+    Two inner corners can face each other through metal; `is_blocked` tells that from the point midway.
+    """
     first_depths, second_depths = side * _depths(first, second), side * _depths(second, first)
     facing = (first_depths.max(axis=1) > 0) & (second_depths.max(axis=1) > 0)
     # Corners that touch: two edges in one line, end to end.
@@ -108,13 +122,12 @@ def _closest(first: Points, second: Points, side: int, reach: float) -> Narrowes
         return Narrowest(math.inf)
     first, second = _clip(first[facing], first_depths[facing]), _clip(second[facing], second_depths[facing])
     distances = np.minimum(_end_distances(first, second), _end_distances(second, first))
-    best = distances.argmin()
-    if distances[best] > reach:
-        return Narrowest(math.inf)
-    x, y = shapely.get_coordinates(
-        shapely.shortest_line(*shapely.linestrings([first[best], second[best]]))
-    ).mean(axis=0)
-    return Narrowest(float(distances[best]), (float(x), float(y)))
+    for pair in np.argsort(distances, kind="stable")[: np.count_nonzero(distances <= reach)]:
+        line = shapely.shortest_line(*shapely.linestrings([first[pair], second[pair]]))
+        x, y = shapely.get_coordinates(line).mean(axis=0).tolist()
+        if not is_blocked(x, y):
+            return Narrowest(float(distances[pair]), (x, y))
+    return Narrowest(math.inf)
 
 
 def _depths(edges: Points, others: Points) -> Points:

@@ -117,7 +117,7 @@ def test_rules_hold_across_cell_borders(boxes, width, space):
         (Atom("gap", 98 * UM), 10, "width", "narrowest 2 µm"),
         (Atom("strip", 1 * UM), 10, "width", "narrowest 1 µm"),
         (Atom("gap", 100 * UM), 10, "atoms", "no known atom"),
-        (Atom("meander", 70 * UM), 10, "atoms", "outside the unit cell"),
+        (Atom("meander", 70 * UM), 10, "atoms", "no known atom"),
     ],
 )
 def test_a_broken_rule_is_a_failed_check(atom, isolation, check, detail, tmp_path):

@@ -50,6 +50,13 @@ def test_a_crack_between_rows_breaks_the_space_rule():
     assert "narrowest 1 nm" in inspect(drawing)[0]["space"]
 
 
+def test_metal_beyond_the_unit_cell_fails():
+    drawing = draw_mask(CELL, PROCESS, OPTIONS)
+    for ring in drawing.cells["SUBCELL_001"].layers[1]:
+        ring[ring[:, 1] == 141_500, 1] += 1
+    assert "outside the unit cell" in inspect(drawing)[0]["atoms"]
+
+
 def test_an_empty_sheet_fails():
     drawing = draw_mask(CELL, PROCESS, OPTIONS)
     drawing.cells["UNIT_CELL"].arrays.clear()

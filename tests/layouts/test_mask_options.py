@@ -48,8 +48,7 @@ def test_etching_the_biased_mask_gives_the_finished_metal(bias, tmp_path):
     middle_row = kdb.Region(kdb.Box(0, 283_000, round(cell.period * 1e9), 2 * 283_000))
     etched = region(layout, None, 1).sized(round(-bias * 500)) & middle_row
     finished = region(read_layout(tmp_path / "unit_cell.gds"), None, 1).moved(0, 283_000)
-    # The domes are drawn anew and not offset, so they may be off by a few per cent of the bias.
-    assert (etched ^ finished).sized(-20).is_empty()
+    assert (etched ^ finished).sized(-8).is_empty()
 
 
 def test_marks_lie_outside_the_array_and_each_sheet_has_its_own(tmp_path):
@@ -74,8 +73,8 @@ def test_marks_lie_outside_the_array_and_each_sheet_has_its_own(tmp_path):
 def test_the_mark_shows_mirroring_even_without_a_label(tmp_path):
     _, layout = written(tmp_path, replace(PLAIN, label=""))
     (flag,) = region(layout, None, 50).each()
-    for turn in range(4, 8):  # the four mirror images
-        image = flag.transformed(kdb.Trans(turn))
+    for turn in range(4):  # the four mirror images
+        image = flag.transformed(kdb.Trans(turn, True))
         assert image.moved(flag.bbox().p1 - image.bbox().p1) != flag
 
 

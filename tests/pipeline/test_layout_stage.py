@@ -87,7 +87,7 @@ def test_the_documents_say_what_the_shop_and_the_simulator_need(tmp_path):
 
 def test_the_order_sheet_states_tone_mirroring_and_bias(tmp_path):
     spec = replace(SPEC, mask=replace(SPEC.mask, inverted=True, mirrored=True, bias=-0.5 * UM))
-    sheet = order_sheet(tmp_path, spec)
+    sheet = order_sheet(tmp_path, spec, replace(DESIGN, atoms=((Atom("gap", 3 * UM),) * 20,)))
     for words in ("digitised data CLEAR", "already mirrored", "500 nm wider than finished", "gap 3.5 µm"):
         assert words in sheet
 
