@@ -104,6 +104,7 @@ class ToleranceSpec:
     permittivity: float = 0.005  # relative
     thickness: float = 0.005  # relative
     misregistration: float | None = None  # m, of each sheet against the first, along z and y
+    solve_all: bool = False  # every sample full wave, with no response surface
 
 
 @dataclass(frozen=True)
