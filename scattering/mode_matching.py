@@ -13,12 +13,13 @@ from scattering.profiles import (
     FourierProfile,
     Profile,
     SteppedProfile,
+    changes_sign,
     coefficients_at_frequency,
     step_coefficients,
     steps_at_frequency,
 )
 from scattering.stack import Stack, plane_impedances, vacuum_wavenumber
-from scattering.waves import Illumination, Scattering, open_orders, stack_ports
+from scattering.waves import Illumination, Scattering, open_channels, open_orders
 
 SHEET_LOAD = 1 / VACUUM_IMPEDANCE
 
@@ -45,35 +46,34 @@ class SheetModel:
     def solve_truncated(self, illumination: Illumination, truncation: int) -> Scattering:
         """S with `truncation` orders on each side of the one nearest the normal, converged or not."""
         orders = centred_orders(self.period, illumination, truncation)
-        ports = stack_ports(self.stack, self.period, illumination, SHEET_LOAD)
-        waves, places = np.arange(len(ports.channels)), ports.orders - orders[0]
-        incident = np.zeros((len(waves), len(self.profiles), len(orders)), dtype=complex)
-        incident[waves, :, places] = ports.coupling.T
-        fields = excess = incident
-        if incident.size:
-            impedances = SHEET_LOAD * plane_impedances(
-                self.stack,
-                illumination.frequency,
-                illumination.polarization,
-                illumination.wavenumbers(self.period, orders),
-                self.stack.sheet_planes,
-                SHEET_LOAD,
-            )
+        wavenumbers = illumination.wavenumbers(self.period, orders)
+        stack, sheets = self.stack, len(self.profiles)
+        # One pass down the stack serves the sheets and the ports, whose faces follow the sheets' planes.
+        planes = (*stack.sheet_planes, 0) if stack.grounded else (*stack.sheet_planes, 0, len(stack.slabs))
+        impedances = SHEET_LOAD * plane_impedances(
+            stack, illumination.frequency, illumination.polarization, wavenumbers, planes, SHEET_LOAD
+        )
+        channels = open_channels(self.period, illumination, stack.grounded)
+        faces = np.array([sheets + (channel.face == "bottom") for channel in channels], dtype=int)
+        places = np.array([channel.order - orders[0] for channel in channels], dtype=int)
+        sines = wavenumbers[places] / vacuum_wavenumber(illumination.frequency)
+        admittances = (1 - sines * sines) ** (0.5 if illumination.polarization == "TE" else -0.5)
+        coupling = 2 * np.sqrt(admittances) * impedances[:sheets, faces, places]
+        matrix = 2 * admittances * impedances[faces[:, None], faces, places] * (places[:, None] == places)
+        waves = np.arange(len(channels))
+        matrix[waves, waves] -= 1
+        fields = excess = np.zeros((len(waves), sheets, len(orders)), dtype=complex)
+        if fields.size:
+            fields[waves, :, places] = coupling.T
             method = self._solve_banded if self.is_banded(illumination) else self._solve_dense
-            fields, excess = method(illumination, impedances, incident)
-        scattered = np.einsum("so,iso->oi", ports.coupling, excess[:, :, places])
+            fields, excess = method(illumination, impedances[:sheets, :sheets], fields)
         return Scattering(
-            channels=ports.channels,
-            matrix=ports.background - 0.5 * SHEET_LOAD * scattered,
+            channels=channels,
+            matrix=matrix - 0.5 * (coupling * excess[:, :, places]).sum(axis=1).T,
             orders=orders,
-            currents=SHEET_LOAD * (excess + fields).transpose(1, 2, 0),
+            currents=math.sqrt(SHEET_LOAD) * (excess + fields).transpose(1, 2, 0),
             resolution=f"{len(orders)} Floquet orders",
         )
-
-    def _series(self, illumination: Illumination, highest: int) -> list[ComplexArray]:
-        """Each sheet's η0 g_m at this frequency."""
-        ratio = illumination.frequency / self.design_frequency
-        return [VACUUM_IMPEDANCE * coefficients_at_frequency(one, ratio, highest) for one in self.profiles]
 
     @property
     def _harmonics(self) -> int:
@@ -87,15 +87,16 @@ class SheetModel:
         """Is every sheet a finite Fourier series at this frequency?"""
         if self._steps or illumination.frequency == self.design_frequency:
             return not self._steps
-        beyond = self._harmonics + 1
-        return all(len(series) // 2 < beyond for series in self._series(illumination, beyond))
+        return not any(isinstance(one, FourierProfile) and changes_sign(one) for one in self.profiles)
 
     def _solve_banded(
         self, illumination: Illumination, impedances: ComplexArray, incident: ComplexArray
     ) -> tuple[ComplexArray, ComplexArray]:
         """V and Δ V, each (wave, sheet, order)."""
         reach = self._harmonics
-        bands = np.array([[centred(series, reach)] for series in self._series(illumination, reach)])
+        ratio = illumination.frequency / self.design_frequency
+        series = [[centred(coefficients_at_frequency(one, ratio, reach), reach)] for one in self.profiles]
+        bands = VACUUM_IMPEDANCE * np.array(series)
         bands[..., reach] -= 1
         fields = BandedSystem(impedances, bands).solve(incident)
         return fields, apply_transposed(transposed_bands(bands), fields)

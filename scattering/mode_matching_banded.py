@@ -6,7 +6,6 @@ harmonics give a band, and independent systems set end to end still do: one LAPA
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from scipy.linalg.lapack import zgbtrf, zgbtrs
 
 from scattering.constants import ComplexArray
@@ -17,7 +16,8 @@ def windows(values: ComplexArray, reach: int) -> ComplexArray:
     count = values.shape[-1]
     padded = np.zeros((*values.shape[:-1], count + 2 * reach), dtype=complex)
     padded[..., reach : reach + count] = values
-    return as_strided(padded, (*values.shape, 2 * reach + 1), (*padded.strides, padded.strides[-1]))
+    strides = (*padded.strides, padded.strides[-1])
+    return np.ndarray((*values.shape, 2 * reach + 1), complex, padded, strides=strides)
 
 
 class BandedSystem:

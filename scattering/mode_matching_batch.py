@@ -114,7 +114,7 @@ class SheetBatch:
         between = np.empty((len(planes), len(planes), len(thicknesses), *wavenumbers.shape), dtype=complex)
         for chosen in (self._is_te, ~self._is_te):
             if chosen.any():
-                polarization = self.illuminations[chosen.argmax()].polarization
+                polarization = self.illuminations[int(chosen.argmax())].polarization
                 frequency = cast(float, frequencies[chosen])
                 part = plane_impedances(
                     stack, frequency, polarization, wavenumbers[chosen][None], planes, SHEET_LOAD
@@ -177,7 +177,7 @@ class BatchSolution:
         return self._line_slopes(self.batch.lines(self.thicknesses * (1 + _LINE_STEP * which)), _LINE_STEP)
 
     def frequency_slopes(self, step: float = _LINE_STEP) -> ComplexArray:
-        """dS/d ln(frequency) with the sheets' admittance held. A longer step stays finite at a grazing order."""
+        """dS/d ln(frequency) at fixed sheet admittance. A longer step stays finite at a grazing order."""
         return self._line_slopes(self.batch.lines(self.thicknesses, 1 + step), step)
 
     def _received(self, incoming: ComplexArray) -> ComplexArray:

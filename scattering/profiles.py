@@ -1,6 +1,7 @@
 """Sheet admittance along one period, in siemens at the design frequency."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +23,7 @@ class FourierProfile:
         return fourier_terms(z_over_period, self.harmonics) @ np.array(self.coefficients, dtype=complex)
 
     def extremes(self, direction: complex) -> tuple[float, float]:
-        """The least and greatest of Re(conj(direction) Y) over every z: 1 gives conductance, 1j susceptance."""
+        """The least and greatest of Re(conj(direction) Y) over z: 1 gives conductance, 1j susceptance."""
         turned = np.conj(direction) * np.array(self.coefficients, dtype=complex)
         series = (turned + turned[::-1].conj()) / 2
         slope = series * np.arange(-self.harmonics, self.harmonics + 1)
@@ -102,23 +103,38 @@ def coefficients_at_frequency(profile: Profile, frequency_ratio: float, highest:
     if frequency_ratio == 1:
         return series
     conductance = (series + series[::-1].conj()) / 2
-    susceptance = (series - conductance) / 1j
+    if not changes_sign(profile):
+        mean = series[profile.harmonics].imag
+        return conductance + (series - conductance) * dispersion(mean, frequency_ratio)
+    highest = max(highest, profile.harmonics)
+    capacitive, inductive = _split_susceptance(profile, highest)
+    scaled = capacitive * frequency_ratio + inductive / frequency_ratio
+    return np.pad(conductance, highest - profile.harmonics) + 1j * scaled
+
+
+@lru_cache(maxsize=32)
+def changes_sign(profile: FourierProfile) -> bool:
+    """Is the sheet capacitive in some places and inductive in others?"""
+    least, greatest = profile.extremes(1j)
+    return min(-least, greatest) > 1e-12 * max(-least, greatest)
+
+
+@lru_cache(maxsize=32)
+def _split_susceptance(profile: FourierProfile, highest: int) -> tuple[ComplexArray, ComplexArray]:
+    """The series of max(B, 0) and min(B, 0), for |m| <= highest."""
+    series = np.array(profile.coefficients, dtype=complex)
+    susceptance = (series - series[::-1].conj()) / 2j
     edges = np.sort(np.append(_zeros(susceptance), 0.0))
     ends = np.append(edges[1:], 1.0)
-    values = (fourier_terms((edges + ends) / 2, profile.harmonics) @ susceptance).real
-    clear = values[np.abs(values) >= 1e-12 * np.abs(values).max()]
-    if clear.min() >= 0 or clear.max() <= 0:
-        return conductance + 1j * susceptance * dispersion(clear.sum(), frequency_ratio)
-    # The factor is constant between zeros, so its own series is a sum over its jumps.
-    factors = dispersion(values, frequency_ratio)
-    highest = max(highest, profile.harmonics)
+    positive = (profile.at((edges + ends) / 2).imag >= 0).astype(float)
+    # That indicator is constant between zeros, so its own series is a sum over its jumps.
     reach = highest + profile.harmonics
     m = np.arange(-reach, reach + 1)
-    jumps = (np.roll(factors, 1) - factors) @ fourier_terms(-edges, reach)
-    factor_series = jumps / (2j * np.pi * np.where(m == 0, 1, m))
-    factor_series[reach] = factors @ (ends - edges)
-    scaled = np.convolve(factor_series, susceptance, mode="valid")
-    return np.pad(conductance, highest - profile.harmonics) + 1j * scaled
+    jumps = (np.roll(positive, 1) - positive) @ fourier_terms(-edges, reach)
+    indicator = jumps / (2j * np.pi * np.where(m == 0, 1, m))
+    indicator[reach] = positive @ (ends - edges)
+    capacitive = np.convolve(indicator, susceptance, mode="valid")
+    return capacitive, np.pad(susceptance, highest - profile.harmonics) - capacitive
 
 
 def _zeros(series: ComplexArray) -> RealArray:

@@ -60,8 +60,8 @@ def _closed_order(order: int, angle: float, frequency: float, orders: range) -> 
     wavelengths = abs(order) / (1 - math.copysign(1, order) * math.sin(math.radians(angle)))
     those = "only order 0 does" if len(orders) == 1 else f"orders {orders[0]} to {orders[-1]} do"
     return (
-        f"order {order} doesn't propagate at {angle:g}° and {frequency / 1e9:g} GHz ({those}); choose another "
-        f"order, or a period above {wavelengths * SPEED_OF_LIGHT / frequency * 1e3:.5g} mm"
+        f"order {order} doesn't propagate at {angle:g}° and {frequency / 1e9:g} GHz ({those}); choose "
+        f"another order, or a period above {wavelengths * SPEED_OF_LIGHT / frequency * 1e3:.5g} mm"
     )
 
 
@@ -167,8 +167,8 @@ class _Ledger:
             if len(parts) == 2:
                 total = sum(part.value for part in parts)
                 if abs(math.remainder(total - claims[0].value, 360)) > 3 * self.spec.accept.phase + _ROUNDING:
-                    cause = f"their two phases sum to {total:g}°, but the sum is to be {claims[0].value:g}°; remove one"
-                    raise self._refusal([*parts, claims[0]], cause)
+                    cause = f"their two phases sum to {total:g}°, but the sum is to be {claims[0].value:g}°"
+                    raise self._refusal([*parts, claims[0]], f"{cause}; remove one")
 
     def check_energy(self) -> None:
         slack, lossless = self.spec.accept.power, _is_lossless(self.spec)
@@ -186,7 +186,8 @@ class _Ledger:
                 total = sum(claim.value for claim in claims)
                 raise self._refusal(
                     claims,
-                    f"energy is not conserved: they ask for {total:.4g} times the power {shared}; lower them to a sum of 1",
+                    f"energy is not conserved: they ask for {total:.4g} times the power {shared}; "
+                    "lower them to a sum of 1",
                 )
             least = [min(claims, key=lambda claim: claim.value) for claims in [*books, losses] if claims]
             if lossless and losses:
@@ -199,7 +200,8 @@ class _Ledger:
                 mend = _NO_LOSS if lossless else "raise the powers or the absorption to a sum of 1"
                 raise self._refusal(
                     least,
-                    f"energy is not conserved: every open order together gets only {total:.4g} of the power, and the rest has nowhere to go: {mend}",
+                    f"energy is not conserved: every open order together gets only {total:.4g} of the "
+                    f"power, and the rest has nowhere to go: {mend}",
                 )
 
     def _contradiction(self, quantity: str, first: _Claim, second: _Claim) -> InputError:
@@ -210,7 +212,10 @@ class _Ledger:
                 [first, second], f"they give the same wave a {quantity} of {values}; remove one"
             )
         angles = f"{first.demand.incidence:g}° and {second.demand.incidence:g}°"
-        cause = f"reciprocity makes the {quantity} the same for these waves, incident at {angles}, but they ask for {values}; make them equal, or remove one"
+        cause = (
+            f"reciprocity makes the {quantity} the same for these waves, incident at {angles}, "
+            f"but they ask for {values}; make them equal, or remove one"
+        )
         return self._refusal([first, second], cause)
 
     def _refusal(self, claims: Iterable[_Claim], cause: str) -> InputError:

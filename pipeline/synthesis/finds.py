@@ -36,7 +36,7 @@ class Find:
 
 
 def merit(error: float, sensitivity: float) -> float:
-    """Among designs that meet the targets, lower is better: sensitivity, marked up as the error nears accept."""
+    """For designs that meet the targets: sensitivity, marked up as the error nears accept. Lower wins."""
     beyond = max(error - 2 * GOAL, 0)
     return (1 + sensitivity) * (1 + 20 * min(beyond, 0.1) + 10 * beyond)
 
@@ -47,7 +47,7 @@ def best_distinct(finds: Iterable[Find], count: int) -> list[Find]:
 
 
 def distinct(candidates: Iterable[Candidate], count: int) -> list[int]:
-    """The indices of the first `count` that are not a near copy, a shift or a mirror image of an earlier one."""
+    """Indices of the first `count` that are no near copy, shift or mirror image of an earlier one."""
     kept: dict[int, RealArray] = {}
     for index, candidate in enumerate(candidates):
         mark = _signature(candidate)

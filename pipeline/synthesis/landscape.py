@@ -20,7 +20,7 @@ _BATCH_ENTRIES = 400_000  # of a band matrix solved at once; larger batches fall
 
 @dataclass
 class Effort:
-    """Work done, in nominal seconds. It is counted and never timed, so results don't depend on the machine."""
+    """Work done, in nominal seconds. Counted and never timed, so results don't depend on the machine."""
 
     spent: float = 0.0
 
@@ -35,7 +35,7 @@ class Landscape:
         self.batch = SheetBatch(stack, period, illuminations, objective.entries, truncation)
         self._ratios = np.array([one.frequency for one in illuminations]) / spec.frequency
         self._dispersive = bool((self._ratios != 1).any())
-        # Off the design frequency a susceptance that changes sign has kinks; twice the harmonics hold them well.
+        # Off the design frequency a susceptance that changes sign has kinks; twice the harmonics hold them.
         kinked = self._dispersive and any(not rules.sign for rules in space.free.values())
         self.reach = space.harmonics * (2 if kinked else 1)
         places = np.arange(8 * self.reach + 1) / (8 * self.reach + 1)
@@ -49,9 +49,8 @@ class Landscape:
         per_unknown = 0.1 + 0.015 * width + 0.001 * width**2 + waves * (0.03 + 0.003 * width)
         per_element = sheets * count * (0.02 + 0.004 * self.reach)
         lines = 0.15 * unknowns * len(spec.slabs) * (1 + len(space.ranged)) * bool(space.varied)
-        self.cost = 1e-6 * (
-            unknowns * per_unknown + len(objective.entries) * per_element + lines
-        )  # of a point
+        # The effort of one point.
+        self.cost = 1e-6 * (unknowns * per_unknown + len(objective.entries) * per_element + lines)
         self._at_once = max(1, _BATCH_ENTRIES // (3 * width * unknowns + count * len(objective.entries)))
 
     def residuals(self, points: RealArray) -> Evaluated:
@@ -95,7 +94,7 @@ class Landscape:
         return self.batch.solve(series[..., None, :] + self._given, self.space.thicknesses(points))
 
     def slopes(self, points: RealArray, solution: BatchSolution) -> ComplexArray:
-        """dS/dparameter, (point, element, parameter). A stock thickness has no slope, and so stays as it is."""
+        """dS/dparameter, (point, element, parameter). A stock thickness has no slope, so it stays."""
         space = self.space
         by_coefficient = solution.coefficient_slopes(self.reach)
         if self._dispersive:

@@ -13,7 +13,7 @@ from scattering.constants import RealArray
 Residuals = Callable[[RealArray], tuple[RealArray, RealArray]]
 
 _PATIENCE = 6  # evaluations over which a start must gain `min_gain` of its cost
-_WALL_PASSES = 4
+_WALL_PASSES, _RELEASING_PASSES = 6, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,8 @@ class Walls(NamedTuple):
 def least_squares(
     function: Residuals,
     start: ArrayLike,
-    lower: ArrayLike = -np.inf,
-    upper: ArrayLike = np.inf,
+    lower: RealArray | float = -np.inf,
+    upper: RealArray | float = np.inf,
     *,
     max_evaluations: int = 50,
     max_step: float = np.inf,
@@ -64,7 +64,7 @@ def least_squares(
         evaluations += 1
         residuals, jacobian = function(points[0])
         if residuals @ residuals < best:
-            best = residuals @ residuals
+            best = float(residuals @ residuals)
             if done is not None and done(points[0]):
                 finished.append(points[0])
         return residuals[None], jacobian[None]
@@ -86,8 +86,8 @@ def least_squares(
 def descend(
     function: Residuals,
     starts: RealArray,
-    lower: ArrayLike = -np.inf,
-    upper: ArrayLike = np.inf,
+    lower: RealArray | float = -np.inf,
+    upper: RealArray | float = np.inf,
     *,
     max_evaluations: int,
     max_step: float = np.inf,
@@ -165,7 +165,7 @@ def _step_within(
     depths = walls.depths(points)
     touched, step = depths < 0, np.zeros_like(points)
     again = np.arange(len(points))
-    for _ in range(_WALL_PASSES):
+    for attempt in range(_WALL_PASSES):
         rows = np.flatnonzero(touched[again].any(axis=0))
         normals = walls.normals[rows]
         pushing = normals.T * touched[again][:, None, rows]
@@ -174,10 +174,13 @@ def _step_within(
             gradient[again] + push, curvature[again] + pushing @ normals, damping[again], held[again]
         )
         reached = walls.depths(points + step) < 0
-        again = np.flatnonzero((reached & ~touched).any(axis=1))
+        # A lone fit lets go of the walls that its step leaves, but only at first, so this cannot cycle.
+        if attempt >= _RELEASING_PASSES or len(points) > 1:
+            reached |= touched
+        again = np.flatnonzero((reached != touched).any(axis=1))
         if not len(again):
             break
-        touched |= reached
+        touched = reached
     return step
 
 

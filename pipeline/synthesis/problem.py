@@ -113,6 +113,7 @@ class Problem:
         """None for a sheet that is given. The arguments settle only what the config and the mask leave open.
 
         `headroom` and `scale` are the ceiling and the starts' size, as multiples of the typical admittance.
+        `tm_sign` is that of the susceptance in TM; with 0 a lossy sheet may have both.
         """
         given = self.spec.sheets[sheet]
         if given.profile is not None:
@@ -123,12 +124,16 @@ class Problem:
         if isinstance(region, Interval) and not sign:
             sign = (region.low >= 0) - (region.high <= 0)
         share = _TM_CLEARANCE if self.has_tm and region is None else 0.0
-        if self.has_tm and not lossy and not sign:
-            sign = tm_sign
-        bounds = [Bound(1, 0.0, share)] if lossy else []
+        if self.has_tm and not sign and (region is None or not lossy):
+            sign = tm_sign or (0 if lossy else 1)
+        # A susceptance of one sign keeps Y off 0 by itself, so the loss may vanish, as sharp resonances need.
+        bounds = [Bound(1, 0.0, 0.0 if sign else share)] if lossy else []
+        guides_tm = bool(share) and sign < 0
         if sign:
-            least = _LEAST_TM_INDUCTIVE if share and sign < 0 and not lossy else _LEAST_SUSCEPTANCE
-            bounds.append(Bound(sign * 1j, least, 0.0 if lossy else share))
+            # Half of the inductive floor is a matter of effort only, so a fit may lean into it.
+            spare = _LEAST_TM_INDUCTIVE / 2 if guides_tm else 0.0
+            least = max(spare, _LEAST_SUSCEPTANCE)
+            bounds.append(Bound(sign * 1j, least, 0.0 if lossy and guides_tm else share, spare))
         typical = self._typical[sheet]
         # Only in TE does a large admittance lengthen the truncation.
         ceiling = (
@@ -149,9 +154,8 @@ class Problem:
             ceiling = max(ceiling, 3 * min(map(abs, corners)))
         typical *= scale
         harmonics = harmonics if given.harmonics is None else given.harmonics
-        return SheetRules(
-            harmonics, lossy, "even" in given.constraints, tuple(bounds), inside, typical, ceiling, sign
-        )
+        even = "even" in given.constraints
+        return SheetRules(harmonics, lossy, even, tuple(bounds), inside, typical, ceiling, sign, guides_tm)
 
 
 def _powers(demands: list[Demand]) -> list[float]:

@@ -1,9 +1,10 @@
-"""From a screened point to verified designs: fit, polish for robustness, make the constraints exact, judge."""
+"""From a screened point to verified designs: fit, polish for robustness, meet the constraints, judge."""
 
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pipeline.design import Candidate
 from pipeline.findings import Outcome
@@ -24,11 +25,12 @@ _WORTH_POLISHING = 3.0  # error in units of accept
 _VERIFYING_ATTEMPTS = 5
 
 
-def refine(bench: Workbench, point: RealArray, effort: float) -> list[Find]:
+def refine(bench: Workbench, point: RealArray, effort: float, leading: bool) -> list[Find]:
+    """A design that nearly meets the targets is polished only if it is the trial's `leading` one."""
     truncation = bench.settled_truncation(point, bench.first_truncation)
     point, error = _fit(bench, point, truncation)
     points = [point]
-    if error < _WORTH_POLISHING:
+    if error < (_WORTH_POLISHING if leading or bench.problem.limits else 1):
         truncation = bench.settled_truncation(point, truncation)
         polished, new_error = _fit(bench, _polish(bench, point, truncation, effort), truncation)
         old, new = bench.sensitivity(np.array([point, polished]), truncation)
@@ -43,7 +45,7 @@ def _fit(bench: Workbench, point: RealArray, truncation: int) -> tuple[RealArray
     """Least squares, then minimax where that is clearly better. Gives the point and its error."""
     rough, fine = bench.rough(truncation), bench.fine(truncation)
     margin = 1e-3 * bench.stride
-    walls = bench.space.walls(16, weight=10, margin=margin)
+    walls = bench.space.walls(16, weight=10, margins=margin)
     points, _ = bench.descend(
         rough.residuals, point[None], walls, 25, good_cost=1e-8, min_gain=0.2, damping=1e-5
     )
@@ -60,12 +62,16 @@ def _fit(bench: Workbench, point: RealArray, truncation: int) -> tuple[RealArray
 
 
 def _minimax(
-    bench: Workbench, point: RealArray, fine: Landscape, exponents: tuple[int, ...], margin: float
+    bench: Workbench, point: RealArray, fine: Landscape, exponents: tuple[int, ...], margin: ArrayLike
 ) -> tuple[RealArray, float]:
-    points, walls = point[None], bench.space.walls(24, weight=300, margin=margin)
+    points, walls = point[None], bench.space.walls(24, weight=300, margins=margin)
     error = float(fine.errors(points)[0])
     for exponent in exponents:
-        sharpened, scaled = partial(_sharpened, fine, exponent), walls.weighted(max(error, 0.1))
+        # The walls stiffen as the norm does, or a sharp resonance would live on a little gain.
+        sharpened, scaled = (
+            partial(_sharpened, fine, exponent),
+            walls.weighted(max(error, 0.1) * exponent / 2),
+        )
         points, _ = bench.descend(
             sharpened, points, scaled, 30, good_cost=GOAL**2, min_gain=0.004, damping=1e-5
         )
@@ -81,7 +87,7 @@ def _polish(bench: Workbench, point: RealArray, truncation: int, effort: float) 
     """Trades a little error for less sensitivity, at an ever worse rate; a fit then wins the error back."""
     rough = bench.rough(truncation)
     # A mask keeps clear of its atoms' limits where it can, which leaves room to retune.
-    walls = bench.space.walls(8, weight=10, margin=0.1 * bench.stride if bench.problem.limits else 0.0)
+    walls = bench.space.walls(8, weight=10, margins=0.1 * bench.stride if bench.problem.limits else 0.0)
     evaluations = int(np.clip(effort / (6 * rough.cost * bench.space.size), 8, 25))
     for pull in _PULLS:
         weighed = partial(
@@ -104,13 +110,13 @@ def _verified(bench: Workbench, point: RealArray, truncation: int) -> Find:
     """
     spec, problem = bench.spec, bench.problem
     extra: tuple[Target, ...] = ()
-    margin, finds = 1e-3 * bench.stride, []
+    margin, finds = np.array(1e-3 * bench.stride), []
     believed = float(bench.fine(truncation).errors(point[None])[0])
     for attempt in range(_VERIFYING_ATTEMPTS):
         if attempt:
             truncation = bench.settled_truncation(point, truncation)
             point, believed = _minimax(bench, point, bench.fine(truncation, extra), _EXPONENTS[1:], margin)
-        point, breach = bench.space.made_feasible(point)
+        point, breaches = bench.space.made_feasible(point)
         candidate = bench.space.candidate(point)
         model = CachedModel(SheetModel(candidate.stack, problem.period, candidate.profiles, spec.frequency))
         outcomes = judge(spec.targets, spec.accept, model)
@@ -122,7 +128,7 @@ def _verified(bench: Workbench, point: RealArray, truncation: int) -> Find:
         as_believed = error <= max(1.02 * believed, 2 * GOAL) and not believed < 1 < error
         if as_believed or not converged or bench.effort.spent > bench.effort_limit:
             break
-        margin += 1.2 * breach
+        margin = margin + 1.2 * breaches
         extra += tuple(_at_its_point(outcome) for outcome in outcomes if problem.has_ranges)
     best = min(finds, key=lambda find: find.rank)
     return replace(best, stepped_error=_stepped_error(bench, best.candidate, truncation))

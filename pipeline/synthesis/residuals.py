@@ -1,7 +1,7 @@
 """Smooth residuals of the elements of S, each kind evaluated for all its demands at once.
 
 Amplitudes s are (..., element) and their slopes ds/dp are (..., element, parameter). Each kind gives real
-residuals (..., residual) and slopes (..., residual, parameter). Residuals that share a group make up one error.
+residuals (..., residual) and slopes (..., residual, parameter). Those in one group make up one error.
 """
 
 from dataclasses import dataclass, field

@@ -1,6 +1,8 @@
 """The robustness that is reported: how far S really moves when one quantity is 1 % off."""
 
-from dataclasses import replace
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,19 +14,47 @@ from pipeline.synthesis.judge import CachedModel
 from scattering.constants import ComplexArray
 from scattering.mode_matching import SheetModel
 from scattering.profiles import FourierProfile, Profile, SteppedProfile
-from scattering.waves import Illumination, open_channels
+from scattering.stack import Stack
+from scattering.waves import Illumination, Model, Scattering
 
 _FACTORS = (0.99, 1.01)
 # A 1 % error that moves S this far turns a phase by 17°, or sends 9 % of the power astray.
 _BRITTLE = 0.3
 
 
+@dataclass(frozen=True)
+class _Truncated:
+    """A model held at one truncation, whose error then cancels in a difference."""
+
+    model: SheetModel
+    truncation: int
+
+    @property
+    def stack(self) -> Stack:
+        return self.model.stack
+
+    @property
+    def period(self) -> float:
+        return self.model.period
+
+    def solve(self, illumination: Illumination) -> Scattering:
+        return self.model.solve_truncated(illumination, self.truncation)
+
+
 def robustness(spec: Spec, period: float, candidate: Candidate) -> Robustness:
     """All the sheets, or all the slabs, are off together; the frequency is off at unchanged angles."""
     model = SheetModel(candidate.stack, period, candidate.profiles, spec.frequency)
-    nominal = _targeted(spec, model)
+    converged = CachedModel(model)
+    _targeted(spec, converged)
+    # Convergence was shown by doubling, so half of its truncation is enough.
+    truncation = max(len(solution.orders) for solution in converged.solutions) // 4
+    nominal = _targeted(spec, _Truncated(model, truncation))
 
-    def largest(changed: list[ComplexArray]) -> float:
+    def largest(change: Callable[[float], SheetModel], off_frequency: bool = False) -> float:
+        changed = [
+            _targeted(spec, _Truncated(change(factor), truncation), factor if off_frequency else 1.0)
+            for factor in _FACTORS
+        ]
         return float(np.abs(np.array(changed) - nominal).max(initial=0.0))
 
     def thicker(factor: float) -> SheetModel:
@@ -34,11 +64,7 @@ def robustness(spec: Spec, period: float, candidate: Candidate) -> Robustness:
     def stronger(factor: float) -> SheetModel:
         return replace(model, profiles=tuple(_scaled(profile, factor) for profile in model.profiles))
 
-    return Robustness(
-        admittance=largest([_targeted(spec, stronger(factor)) for factor in _FACTORS]),
-        thickness=largest([_targeted(spec, thicker(factor)) for factor in _FACTORS]),
-        frequency=largest([_targeted(spec, model, factor) for factor in _FACTORS]),
-    )
+    return Robustness(largest(stronger), largest(thicker), largest(lambda _: model, off_frequency=True))
 
 
 def is_brittle(candidate: Candidate) -> bool:
@@ -63,23 +89,22 @@ def _scaled(profile: Profile, factor: float) -> Profile:
     return SteppedProfile(tuple(factor * value for value in profile.steps))
 
 
-def _targeted(spec: Spec, model: SheetModel, frequency_factor: float = 1.0) -> ComplexArray:
-    cached, values = CachedModel(model), []
+def _targeted(spec: Spec, model: Model, frequency_factor: float = 1.0) -> ComplexArray:
+    """S where a phase is asked for. Elsewhere asin |S|: the least move of S that changes the power so."""
+    cached = CachedModel(model)
+    values: list[complex] = []
     for target in spec.targets:
         waves = [(angle, target.order, target.side) for angle in sample_angles(target.incidence, 0.5)]
         if target.plus is not None:
             waves.append((target.plus.incidence, target.plus.order, target.plus.side))
         for frequency in sample_frequencies(target.frequency, 0.5):
             for angle, order, side in waves:
-                if order is None:
-                    nominal = Illumination.at_angle(frequency, target.polarization, angle)
-                    leaving = open_channels(model.period, nominal, model.stack.grounded)
-                else:
+                lit = Illumination.at_angle(frequency * frequency_factor, target.polarization, angle)
+                solution, incoming = cached.far_field(lit), incoming_channel(target.from_below)
+                leaving = solution.channels
+                if order is not None:
                     leaving = (outgoing_channel(order, side, target.from_below),)
-                solution = cached.far_field(
-                    Illumination.at_angle(frequency * frequency_factor, target.polarization, angle)
-                )
-                values += [
-                    amplitude(solution, channel, incoming_channel(target.from_below)) for channel in leaving
-                ]
+                s = [amplitude(solution, channel, incoming) for channel in leaving]
+                size = min(math.hypot(*map(abs, s)), 1.0)
+                values.append(math.asin(size) if target.phase is None else s[0])
     return np.array(values)

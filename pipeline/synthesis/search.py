@@ -13,15 +13,19 @@ from pipeline.synthesis.problem import Problem
 from pipeline.synthesis.robustness import brittleness_warnings, is_brittle, robustness
 from pipeline.synthesis.space import Space, middle_stack
 from pipeline.synthesis.trial import Trial, run_trial
+from scattering.profiles import FourierProfile, Profile
 
 _MAX_CANDIDATES = 8
 # Efforts are nominal seconds of one core.
 _FIRST_EFFORT, _FULL_EFFORT = 0.05, 0.4
 _EFFORT_IN_PROCESS = 1.5  # about what it costs to start the workers
-_TOTAL_EFFORT = 15.0
+_EFFORT_ONCE_MET, _TOTAL_EFFORT = 6.0, 15.0
+_COMFORTABLE = 0.5  # an error, in units of accept, that is not worth a round on the workers
 _TRIALS_PER_ROUND = 6
 _MAX_ROUNDS = 12
 _STURDY, _BRITTLE = 15.0, 200.0  # sensitivities that are never, and always, worth another round
+# For fresh trials in turn: the sign of a TM susceptance, and the starts' size over the typical admittance.
+_FRESH_STARTS = ((-1, 0.3), (1, 1.0), (-1, 0.5), (0, 2.0), (-1, 0.3), (0, 0.5), (-1, 1.0), (1, 0.5))
 
 
 @dataclass(frozen=True)
@@ -69,7 +73,7 @@ def _run_rounds(problem: Problem, context: Context, finds: list[Find]) -> None:
             finds[:] = best_distinct(finds + found, _MAX_CANDIDATES)
             spent += effort
         idle = 0 if before is None or _is_progress(before, finds[0]) else idle + len(trials)
-        if spent > _TOTAL_EFFORT or _is_settled(problem, finds, number, idle):
+        if spent > _effort_worth_spending(finds[0]) or _is_settled(problem, finds, number, idle):
             return
 
 
@@ -86,27 +90,45 @@ def _trial(problem: Problem, number: int, index: int, finds: list[Find]) -> Tria
     unmet = number >= 2 and not finds[0].met
     lossy = problem.needs_loss or (unmet and not problem.accounts_for_all_power and (number + index) % 2 == 0)
     headroom = 6.0 * 1.5 ** min(number // 2, 3)
-    scale = float(random.choice([0.3, 0.5, 1, 2])) if index % 3 else 1.0
-    rules = tuple(
-        problem.rules(sheet, harmonics, lossy, int(random.choice([1, -1])) if number else 1, headroom, scale)
-        for sheet in range(len(problem.spec.sheets))
-    )
+    parents = () if index % 3 else tuple(find.candidate for find in finds[index // 3 :][:3])
+    sheets = range(len(problem.spec.sheets))
+    if index % 3:
+        sign, scale = _FRESH_STARTS[(4 * number + index - index // 3 - 1) % len(_FRESH_STARTS)]
+        signs = [sign if len(sheets) == 1 else int(random.choice([1, -1, sign])) for _ in sheets]
+    elif parents and number > 1:
+        signs, scale = [_susceptance_sign(profile) for profile in parents[0].profiles], 1.0
+    else:
+        signs, scale = [-number for _ in sheets], 1.0
+    rules = tuple(problem.rules(sheet, harmonics, lossy, signs[sheet], headroom, scale) for sheet in sheets)
     return Trial(
         problem,
         rules,
         seed,
         effort=min(_FIRST_EFFORT * 2**number, _FULL_EFFORT),
         keep=3 if problem.limits else min(number + 1, 3),
-        parents=() if index % 3 else tuple(find.candidate for find in finds[index // 3 :][:3]),
-        # Weak inductive sheets guide TM waves far out.
-        depth=3 if problem.has_tm and scale < 1 and problem.limits is None else 1,
+        parents=parents,
+        # Weak inductive sheets with no loss guide TM waves far out.
+        depth=3 if scale < 1 and any(one and one.guides_tm and not one.lossy for one in rules) else 1,
     )
+
+
+def _susceptance_sign(profile: Profile) -> int:
+    if not isinstance(profile, FourierProfile):
+        return 0
+    least, greatest = profile.extremes(1j)
+    return (least > 0) - (greatest < 0)
 
 
 def _is_progress(before: Find, after: Find) -> bool:
     return (
         after.rank[:-1] < before.rank[:-1] or after.rank[-1] < (0.9 if after.met else 0.97) * before.rank[-1]
     )
+
+
+def _effort_worth_spending(best: Find) -> float:
+    if not best.met or best.stepped_error > 1 or best.sensitivity > _BRITTLE:
+        return _TOTAL_EFFORT
+    return _EFFORT_IN_PROCESS if best.error <= _COMFORTABLE else _EFFORT_ONCE_MET
 
 
 def _is_settled(problem: Problem, finds: list[Find], number: int, idle: int) -> bool:

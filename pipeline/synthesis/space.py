@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pipeline.design import Candidate
 from pipeline.spec import SlabSpec, Span, Spec
@@ -20,11 +21,12 @@ from scattering.stack import Slab, Stack, vacuum_wavenumber
 
 
 class Bound(NamedTuple):
-    """Re(conj(normal) · (Y(z) − share · g_0)) >= offset at every z."""
+    """Re(conj(normal) · (Y(z) − share · g_0)) >= offset at every z. Fits aim `spare` further in."""
 
     normal: complex
     offset: float
     share: float = 0.0
+    spare: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class SheetRules:
     typical: float  # the size of admittance that resonates with the stack
     ceiling: float  # a soft limit on |Y|, which keeps the truncation short
     sign: int  # of the susceptance at every z, or 0 if it may change
+    guides_tm: bool = False  # inductive under a TM wave, and free to be weak
 
 
 class Space:
@@ -74,7 +77,7 @@ class Space:
 
     def coefficients(self, points: RealArray) -> ComplexArray:
         """η0 g_m of the free sheets, (..., sheet, m)."""
-        flat = points @ self.basis.reshape(self.size, -1)
+        flat = points.astype(complex) @ self.basis.reshape(self.size, -1)
         return flat.reshape(*points.shape[:-1], *self.basis.shape[1:])
 
     def thicknesses(self, points: RealArray) -> RealArray:
@@ -107,38 +110,52 @@ class Space:
         sizes = zip(self.spec.slabs, self.thicknesses(point).tolist(), strict=True)
         return Candidate(build_stack(self.spec, [_allowed(slab, size) for slab, size in sizes]), profiles)
 
-    def walls(self, samples_per_harmonic: int, weight: float, margin: float = 0.0) -> Walls:
-        """The bounds, tightened by `margin`, and the ceiling, on a grid in z and on the steps."""
+    def walls(self, samples_per_harmonic: int, weight: float, margins: ArrayLike = 0.0) -> Walls:
+        """The bounds and the ceiling, on a grid in z and on the steps.
+
+        `margins` tightens the bounds: one number, or one for each in the order of `made_feasible`.
+        """
         normals, offsets = [np.zeros((0, self.size))], [np.zeros(0)]
+        margin = iter(np.broadcast_to(margins, sum(len(rules.bounds) for rules in self.free.values())))
         for sheet, rules in self.free.items():
             count = samples_per_harmonic * rules.harmonics or 1
             terms = fourier_terms(np.arange(count) / count, self.harmonics)
             if self.steps is not None:
                 terms = np.concatenate([terms, staircase_terms(self.steps, self.harmonics)])
             values, means = terms @ self.basis[:, sheet].T, self.basis[:, sheet, self.harmonics]
-            bounds = [one._replace(offset=one.offset + margin) for one in rules.bounds]
-            for normal, offset, share in bounds + _ceiling(rules):
+            bounds = [one._replace(spare=one.spare + next(margin)) for one in rules.bounds]
+            for normal, offset, share, spare in bounds + _ceiling(rules):
                 scale = weight / math.sqrt(len(terms)) / rules.typical
                 normals.append(scale * (np.conj(normal) * (values - share * means)).real)
-                offsets.append(np.full(len(terms), scale * offset))
+                offsets.append(np.full(len(terms), scale * (offset + spare)))
         return Walls(np.concatenate(normals), np.concatenate(offsets))
 
-    def made_feasible(self, point: RealArray) -> tuple[RealArray, float]:
-        """The point with each sheet drawn towards a uniform one until its bounds hold at every z and step.
+    def made_feasible(self, point: RealArray) -> tuple[RealArray, RealArray]:
+        """A point close by whose bounds hold at every z and step, and how deeply each was breached.
 
-        Also the depth of the worst breach before that.
+        Each sheet is shifted clear of its bounds; if they leave no room for that, it is drawn towards a
+        uniform sheet.
         """
-        coefficients, breach = self.coefficients(point), 0.0
+        coefficients, breaches = self.coefficients(point), []
         for sheet, rules in self.free.items():
+            series, rounding = coefficients[sheet], 1e-10 * rules.typical
+            depths = [max(rounding - self._slack(series, bound), 0) for bound in rules.bounds]
+            breaches += depths
+            if not any(depths):
+                continue
+            for bound, depth in zip(rules.bounds, depths, strict=True):
+                shift = 1.001 * bound.normal * depth / (1 - bound.share)
+                series[self.harmonics] += shift if rules.lossy else 1j * shift.imag
             kept = 1.0
             for bound in rules.bounds:
-                slack = self._slack(coefficients[sheet], bound) - 1e-10 * rules.typical
+                slack = self._slack(series, bound) - rounding
                 if slack < 0:
                     room = (np.conj(bound.normal) * rules.inside).real * (1 - bound.share) - bound.offset
-                    kept, breach = min(kept, room / (room - slack)), max(breach, -slack)
-            coefficients[sheet] *= kept
-            coefficients[sheet, self.harmonics] += (1 - kept) * rules.inside
-        return (self.points(coefficients, self.thicknesses(point)) if breach else point), breach
+                    kept = min(kept, room / (room - slack))
+            series *= kept
+            series[self.harmonics] += (1 - kept) * rules.inside
+        feasible = self.points(coefficients, self.thicknesses(point)) if any(breaches) else point
+        return feasible, np.array(breaches)
 
     def _slack(self, series: ComplexArray, bound: Bound) -> float:
         least = FourierProfile(tuple(series)).extremes(bound.normal)[0]

@@ -17,6 +17,8 @@ def random_starts(space: Space, count: int, random: np.random.Generator) -> Real
     even = random.random(count) < 1 / 3
     for sheet, rules in space.free.items():
         series = _random_series(rules, space.harmonics, count, random)
+        if rules.guides_tm:
+            series[::2] = _reciprocal_series(rules, space.harmonics, count, random)[::2]
         series[even] = (series[even] + series[even, ::-1]) / 2
         coefficients[:, sheet] = _drawn_inside(series, rules)
     thicknesses = np.tile(space.thinnest, (count, 1))
@@ -56,17 +58,35 @@ def _random_series(rules: SheetRules, reach: int, count: int, random: np.random.
     return 1j * mean.imag[:, None] * (ripple() + (m == 0)) + mean.real[:, None] * (ripple() + (m == 0))
 
 
+def _reciprocal_series(
+    rules: SheetRules, reach: int, count: int, random: np.random.Generator
+) -> ComplexArray:
+    """Admittances whose impedance is smooth: a wide, weak floor that guides TM waves, and a narrow peak."""
+    places = np.arange(8 * reach + 1) / (8 * reach + 1)
+    shifts = random.random((2, count, 1))
+    wave = np.cos(2 * np.pi * places) + random.uniform(0, 0.6, (count, 1)) * np.cos(
+        4 * np.pi * (places - shifts[0])
+    )
+    wave = (wave - wave.min(axis=1, keepdims=True)) / np.maximum(np.ptp(wave, axis=1, keepdims=True), 1e-9)
+    peak = rules.typical * random.lognormal(0.7, 0.5, (count, 1))
+    floor = np.minimum(np.exp(random.uniform(np.log(0.16), np.log(0.6), (count, 1))), peak)
+    size = 1 / (1 / peak + wave * (1 / floor - 1 / peak))
+    samples = rules.lossy * shifts[1] * size**2 / peak - 1j * size
+    kept = np.abs(np.arange(-reach, reach + 1)) <= rules.harmonics
+    return kept * (samples @ fourier_terms(places, reach).conj()) / len(places)
+
+
 def _drawn_inside(series: ComplexArray, rules: SheetRules) -> ComplexArray:
     """First the mean is drawn well inside the bounds, then the ripple is shrunk until it fits."""
     reach = series.shape[1] // 2
     mean, ripple = series[:, reach].copy(), series * (np.arange(-reach, reach + 1) != 0)
-    for normal, offset, _ in rules.bounds:
+    for normal, offset, *_ in rules.bounds:
         room, depth = ((np.conj(normal) * value).real - offset for value in (rules.inside, mean))
         kept = np.where(depth < 0, 0.7 * room / (room + np.abs(depth)), 1)
         mean = rules.inside + kept * (mean - rules.inside)
     samples = ripple @ fourier_terms(np.arange(8 * reach + 1) / (8 * reach + 1), reach).T
     kept = np.ones(len(series))
-    for normal, offset, _ in rules.bounds:
+    for normal, offset, *_ in rules.bounds:
         dip = np.maximum(-(np.conj(normal) * samples).real.min(axis=1), 1e-12)
         kept = np.minimum(kept, 0.95 * ((np.conj(normal) * mean).real - offset) / dip)
     ripple *= kept[:, None]

@@ -41,7 +41,7 @@ def run_trial(trial: Trial) -> tuple[list[Find], float]:
         bench.effort_limit = bench.effort.spent + 3 * trial.effort + 1
         for point in points:
             if bench.effort.spent < bench.effort_limit - 0.5:
-                finds += refine(bench, point, trial.effort)
+                finds += refine(bench, point, trial.effort, leading=not finds)
     return finds, bench.effort.spent
 
 

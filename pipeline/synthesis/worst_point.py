@@ -1,4 +1,4 @@
-"""Finds the worst point of a target's ranges: a grid, the places where orders open, then the peaks closely."""
+"""The worst point of a target's ranges: a grid, the places where orders open, then the peaks closely."""
 
 import math
 from collections.abc import Callable
