@@ -46,6 +46,9 @@ def check_options(
     largest = largest_coordinate(grid) - (
         marks.reach(options.label, sheets, process) * grid if has_marks else 0
     )
+    if largest < max(period, height):
+        cause = f"{format_length(grid)} is too fine for GDSII's 32-bit coordinates; use whole nanometres"
+        raise OptionError("process.grid", cause)
     if max(size) * grid > largest:
         cause = f"{given} overflows GDSII's 32-bit coordinates; keep each side under {format_length(largest)}"
         raise OptionError("mask.size", cause)

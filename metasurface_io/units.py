@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 
 _LENGTHS = {
@@ -50,7 +50,7 @@ def frequency_unit(name: str) -> float:
 
 def parse_length(text: str, wavelength: float | None = None) -> float:
     """Metres. With `wavelength` (m), "lambda" is a unit too."""
-    number, unit = _split(text, "um", "mm")
+    number, unit = _split(text, "um", "mm", format_si=format_length)
     if unit.casefold() not in _WAVELENGTH_NAMES:
         return _scaled(number, length_unit(unit))
     if wavelength is None:
@@ -60,7 +60,7 @@ def parse_length(text: str, wavelength: float | None = None) -> float:
 
 def parse_frequency(text: str) -> float:
     """Hertz."""
-    number, unit = _split(text, "GHz", "MHz")
+    number, unit = _split(text, "GHz", "MHz", format_si=format_frequency)
     return _scaled(number, frequency_unit(unit))
 
 
@@ -96,7 +96,11 @@ def _factor(name: str, factors: Mapping[str, float], quantity: str, choices: str
     return factor
 
 
-def _split(text: object, *usual_units: str) -> tuple[Decimal, str]:
+def _split(
+    text: object, *usual_units: str, format_si: Callable[[float], str] | None = None
+) -> tuple[Decimal, str]:
+    """A bare number that is very large or small was meant in SI units, and the advice takes it so."""
+
     def examples(number: str) -> str:
         return " or ".join(f'"{number} {unit}"' for unit in usual_units)
 
@@ -107,7 +111,10 @@ def _split(text: object, *usual_units: str) -> tuple[Decimal, str]:
         raise ValueError(f'"{str(text)[:60]}" is not a finite number with a unit, such as {examples("3")}')
     number, unit = match.groups()
     if unit is None:
-        raise ValueError(f"{number} has no unit; write it in quotes with one, such as {examples(number)}")
+        value = float(number.replace(",", "."))
+        in_si = value and math.isfinite(value) and not 0.01 <= abs(value) < 1e5
+        example = f'"{format_si(value)}"' if format_si and in_si else examples(number)
+        raise ValueError(f"{number} has no unit; write it in quotes with one, such as {example}")
     if _THOUSANDS.fullmatch(number):
         raise ValueError(f'the comma in "{text}" could mark thousands or decimals; use a decimal point')
     return Decimal(number.replace(",", ".")), unit

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from metasurface_io.errors import InputError
-from pipeline.config import fields
+from pipeline.config import fields, limits
 from pipeline.config.schema import Config
 from scattering.constants import SPEED_OF_LIGHT
 
@@ -66,6 +66,10 @@ def _syntax_advice(line: str, complaint: str) -> str:
 
 
 def validate(table: Mapping[str, Any]) -> Config:
+    # First, as a later format's other keys would be unknown here.
+    if (version := table.get("format", limits.FORMAT)) != limits.FORMAT:
+        cause = f"is {fields.shown(version)}, and this version reads configs of format {limits.FORMAT} only"
+        raise InputError(None, "format", cause)
     # Lengths in "lambda" need the frequency. If that is at fault, its own error is the first reported.
     wavelength = 1.0
     with suppress(ValueError):

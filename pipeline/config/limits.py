@@ -1,5 +1,6 @@
 """The largest problem that a config may state. docs/config.md lists these."""
 
+FORMAT = 1
 FILE_BYTES = 1_000_000
 FREQUENCY = (1e3, 1e15)  # Hz
 PERIOD_WAVELENGTHS = (1e-4, 100.0)

@@ -267,9 +267,11 @@ class ToleranceSection(Section):
     permittivity: Annotated[float, within(0, limits.RELATIVE_TOLERANCE)] | None = None
     thickness: Annotated[float, within(0, limits.RELATIVE_TOLERANCE)] | None = None
     misregistration: LengthOrZero | None = None
+    solve_all: Flag | None = None
 
 
 class Config(Section):
+    format: int = limits.FORMAT
     name: Text | None = None
     frequency: Frequency
     polarization: Annotated[Polarization, one_of(*get_args(Polarization))] = "TE"

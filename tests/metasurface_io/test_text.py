@@ -15,6 +15,11 @@ def test_every_way_of_saving_gives_the_same_text(tmp_path, encoding, line_end):
     assert read_text(tmp_path / "a", 1000) == TEXT
 
 
+def test_a_file_of_two_encodings_keeps_the_characters_of_both(tmp_path):
+    (tmp_path / "a").write_bytes(TEXT.encode() + TEXT.encode("cp1252"))
+    assert read_text(tmp_path / "a", 1000) == 2 * TEXT
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [

@@ -58,6 +58,9 @@ def test_a_dict_means_the_same_as_its_file(tmp_path):
     ("old", "new", "message"),
     [
         ('"215 µm"', "0.215", r"stack\[2\].thickness \(line 12\): 0.215 has no unit"),
+        ('"215 µm"', "215e-6", 'thickness.*has no unit.*such as "215 µm"$'),
+        ('"75 GHz"', "75e9", 'frequency.*has no unit.*such as "75 GHz"$'),
+        ('polarization = "TE"', "format = 2\nfuture = 1", "format .*format 1 only"),
         ('"215 µm"', '"215 GHz"', "thickness.*not a unit of length"),
         ('"215 µm"', '"-215 um"', "thickness.*negative"),
         ('"215 µm"', '{ min = "2 mm", max = "1 mm" }', "thickness.*swap"),
