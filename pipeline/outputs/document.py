@@ -45,7 +45,7 @@ def result_document(findings: Findings, studies: Mapping[str, Any] | None) -> di
             "tables": _tables(findings),
             "studies": studies,
             "warnings": list(dict.fromkeys(design.warnings)),
-            "versions": _versions(),
+            "versions": versions(),
         }
     )
 
@@ -167,7 +167,7 @@ def _tables(findings: Findings) -> list[dict[str, Any]]:
 
 
 @cache
-def _versions() -> dict[str, str | None]:
+def versions() -> dict[str, str | None]:
     def version(name: str) -> str | None:
         try:
             return metadata.version(name)

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from importlib import resources
+from pathlib import Path
 from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from pipeline.outputs.document import result_document
-from pipeline.report import tables, wording
+from pipeline.outputs.document import versions
+from pipeline.report import files, tables, wording
 from pipeline.report.figures.responses import MOST_ANGLE_CUTS, MOST_CURVES
 from pipeline.report.geometry import SheetDrawing, port_rays
 from pipeline.report.verdict import verdict
@@ -30,7 +31,9 @@ def page_html(
     charts: Mapping[str, str],
     sheets: Sequence[SheetDrawing],
     subcell_rows: Sequence[Mapping[str, str]],
+    folder: Path,
 ) -> str:
+    """`folder` holds the run's other files."""
     environment = Environment(
         loader=PackageLoader("pipeline.report"),
         autoescape=True,
@@ -64,7 +67,9 @@ def page_html(
         rays=port_rays(studies.network.port_set) if studies.network else [],
         sheets=sheets,
         subcells=tables.subcell_table(subcell_rows, findings),
-        versions=result_document(findings, None)["versions"],
+        versions=versions(),
+        file_groups=files.file_groups(folder),
+        documents=files.documents(folder),
         wave_count=len(design_waves(spec)),
         has_ranges=any(is_range(target.incidence) or is_range(target.frequency) for target in spec.targets),
         interpolation_tolerance=sampling.TOLERANCE,

@@ -49,7 +49,7 @@ def outcome_table(findings: Findings) -> Table:
     for across in zip(*(analysis.outcomes for analysis in analyses), strict=True):
         last = across[-1]
         name = (
-            Cell(wording.target_name(last.target, spec), style="first")
+            Cell(wording.target_name(last.target, spec, alone=False), style="first")
             if last.target != previous
             else Cell("")
         )
@@ -110,7 +110,11 @@ def matrix_table(network: Network) -> Table | None:
     ]
     head = [Cell(""), *(Cell(f"from {number}", note) for number, note in enumerate(notes, 1))]
     matrix = network.s[network.design_index].tolist()
-    return Table(head, [[Cell(f"to {n + 1}", notes[n]), *map(_s_cell, row)] for n, row in enumerate(matrix)])
+    rows = [[Cell(f"to {n + 1}", notes[n]), *map(_s_cell, row)] for n, row in enumerate(matrix)]
+    if not network.is_lossless:
+        lost = [max(0.0, 1 - sum(abs(s) ** 2 for s in column)) for column in zip(*matrix, strict=True)]
+        rows.append([Cell("absorbed"), *(Cell(wording.percent(share), shade=share) for share in lost)])
+    return Table(head, rows)
 
 
 def bandwidth_table(sweep: Sweep, findings: Findings) -> Table | None:
@@ -147,13 +151,13 @@ def sensitivity_table(tolerance: Tolerance, findings: Findings) -> Table:
     sources = tolerance.sources
     head = [Cell("Target"), Cell("")]
     head += [
-        Cell(SOURCE_WORDS[s.name].capitalize(), f"σ = {format_sigma(s)}{' *' * s.assumed}") for s in sources
+        Cell(SOURCE_WORDS[s.name].capitalize(), f"σ = {format_sigma(s)}{'*' * s.assumed}") for s in sources
     ]
     rows: list[list[Cell]] = []
     for demand, found in zip(tolerance.demands, tolerance.sensitivities, strict=True):
         outcome = demand.outcome
         row = [
-            Cell(wording.target_name(outcome.target, findings.spec), style="first"),
+            Cell(wording.target_name(outcome.target, findings.spec, alone=False), style="first"),
             Cell(wording.quantity_name(outcome)),
         ]
         if len(rows) and tolerance.demands[len(rows) - 1].outcome.target == outcome.target:

@@ -57,8 +57,8 @@ def _largest_error(analysis: Analysis, spec: Spec) -> str:
     worst = max(analysis.outcomes, key=lambda outcome: excess(outcome, spec.accept))
     allowed = spec.accept.phase if worst.quantity == "phase" else spec.accept.power
     return (
-        f"{'The closest call' if worst.met else 'The worst'} is the {wording.quantity_name(worst)} of "
-        f"{wording.target_name(worst.target, spec)}: {wording.achieved(worst)} for a wanted "
+        f"{'The closest call' if worst.met else 'The worst'} is the {wording.quantity_name(worst)} at "
+        f"{wording.target_name(worst.target, spec, alone=False)}: {wording.achieved(worst)} for a wanted "
         f"{wording.quantity_value(worst.quantity, worst.wanted, 'g')}, "
         f"with ±{wording.quantity_value(worst.quantity, allowed, 'g')} allowed."
     )

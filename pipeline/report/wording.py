@@ -67,12 +67,13 @@ def wave_name(wave: Wave, spec: Spec, with_angle: bool = True) -> str:
     )
 
 
-def target_name(target: Target, spec: Spec) -> str:
+def target_name(target: Target, spec: Spec, alone: bool = True) -> str:
+    """Unless it stands `alone`, the name of its quantity is beside it."""
     span = target.incidence
     incidence = f"{degrees(span.low)} to {degrees(span.high)}" if is_range(span) else degrees(span.low)
     name = ", ".join([incidence, *_unusual(spec, target.frequency, target.polarization, target.from_below)])
     if target.order is None:
-        return f"{name} absorbed"
+        return f"{name} absorbed" if alone else name
     name += f" → {order_name(target.side, target.order, spec.grounded)}"
     if plus := target.plus:
         name += f", with {degrees(plus.incidence)} → {order_name(plus.side, plus.order, spec.grounded)}"

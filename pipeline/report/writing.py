@@ -30,7 +30,7 @@ def write_report(findings: Findings, context: Context) -> Studies:
     context.progress("figures")
     charts = _draw([*_charts(studies), *_pictures(studies, sheets)], context)
     write_data_files(studies, context.folder)
-    page = page_html(studies, charts, sheets, _subcell_rows(findings, context.folder))
+    page = page_html(studies, charts, sheets, _subcell_rows(findings, context.folder), context.folder)
     write_atomically(context.folder / REPORT_FILE, page)
     return studies
 

@@ -22,6 +22,7 @@ MOST_PORTS = 500
 _MOST_ENTRIES = 250_000  # of S over the whole band: about 8 MB of Touchstone
 _SOLVES = 48  # at the reference cost of `Effort`
 _CUTOFF_CLEARANCE = 1e-3  # relative; at a cutoff itself a port carries no power
+_LOSSLESS = 1e-3  # in SᴴS − 1
 _LEAST_INVERTIBLE = 0.5  # singular value of S; an absorber's are smaller
 # Directions this close in sin θ are one port. A period rounded to the mask's grid, or an angle typed
 # with three digits, would otherwise split every retroreflecting port in two.
@@ -76,6 +77,19 @@ class PortSet:
         return tuple(
             sorted(ports, key=lambda port: (port.polarization, port.face != "top", -port.wavenumber))
         )
+
+    def waves_beside(self, waves: Sequence[Wave]) -> list[Wave]:
+        """The incoming wave of each port that is not among these already."""
+        same = _SAME_SINE * vacuum_wavenumber(self.frequency)
+        return [
+            Wave(self.frequency, port.polarization, port.incidence(self.frequency), port.face == "bottom")
+            for port in self.ports
+            if not any(
+                (wave.frequency, wave.polarization, wave.channel.face) == (self.frequency, *port[:2])
+                and abs(wave.illumination.tangential_wavenumber - port.wavenumber) < same
+                for wave in waves
+            )
+        ]
 
     @property
     def cutoffs(self) -> Span:
@@ -150,6 +164,10 @@ class Network:
     def unitarity_error(self) -> float:
         """The largest entry of SᴴS − 1. It is the loss, if there is any."""
         return float(np.abs(self.s.conj().swapaxes(1, 2) @ self.s - np.eye(self.s.shape[1])).max())
+
+    @property
+    def is_lossless(self) -> bool:
+        return self.unitarity_error <= _LOSSLESS
 
 
 def solve_network(port_set: PortSet, grid: RealArray, solutions: Solutions, effort: Effort | None) -> Network:

@@ -43,6 +43,7 @@ class Pattern:
     angles: RealArray  # degrees: the direction of travel, sin θ = k_z/k0
     cross_sections: dict[Side, RealArray]  # m²
     beamwidth: float  # degrees between the half-power points of a uniform beam along the normal
+    plate_decibels: float  # dBsm: the specular peak of a metal plate of the sample's shape, lit alike
 
     @property
     def decibels(self) -> dict[Side, RealArray]:
@@ -71,7 +72,8 @@ def finite_pattern(lit: LitStack, sample: Sample) -> Pattern:
     projection = np.cos(np.radians(angles)) if polarization == "TE" else lit.incident_cosine
     sections = 4 * math.pi * np.abs(fields * projection / wavelength) ** 2
     beamwidth = 2 * math.degrees(math.asin(min(1.0, 0.443 * wavelength / sample.length)))
-    return Pattern(angles, dict(zip(get_args(Side), sections, strict=False)), beamwidth)
+    plate = 10 * math.log10(4 * math.pi * (sample.area * lit.incident_cosine / wavelength) ** 2)
+    return Pattern(angles, dict(zip(get_args(Side), sections, strict=False)), beamwidth, plate)
 
 
 def _cell_spectrum(mismatch: RealArray, orders: IntArray) -> ComplexArray:

@@ -22,9 +22,10 @@ from scattering.constants import ComplexArray, RealArray
 if TYPE_CHECKING:
     from pipeline.drawn import DrawnModel
 
-Form = Literal["quadratic", "uncoupled", "linear"]  # uncoupled: without products of two different errors
+Form = Literal["quadratic", "uncoupled", "linear"]  # uncoupled: no products with a misregistration
 Columns = dict[Wave, Column]
 
+_SCALARS = 3  # etch bias, permittivity and thickness, which come first in a draw
 _STEP = math.sqrt(3)  # standard deviations: the nodes of Gauss-Hermite quadrature
 
 
@@ -76,8 +77,8 @@ class ResponseSurface:
 def stencil(size: int, form: Form) -> RealArray:
     """As many points as the form has terms."""
     axes = _STEP * np.eye(size)
-    pairs = [(axes[i] + axes[j]) / math.sqrt(2) for i, j in combinations(range(size), 2)]
-    points = {"linear": [*axes], "uncoupled": [*axes, *-axes], "quadratic": [*axes, *-axes, *pairs]}[form]
+    pairs = [(axes[i] + axes[j]) / math.sqrt(2) for i, j in _pairs(size, form)]
+    points = [*axes] if form == "linear" else [*axes, *-axes, *pairs]
     return np.array(points).reshape(len(points), size)
 
 
@@ -103,14 +104,16 @@ def fit_surface(variants: Variants, form: Form, parallel_map: ParallelMap) -> Re
     return ResponseSurface(form, errors.common_size, nominal, coefficients)
 
 
+def _pairs(size: int, form: Form) -> list[tuple[int, int]]:
+    return list(combinations(range(size if form == "quadratic" else min(size, _SCALARS)), 2))
+
+
 def _terms(common: RealArray, form: Form) -> RealArray:
-    pairs = list(combinations(range(common.shape[1]), 2))
+    if form == "linear":
+        return common
+    pairs = _pairs(common.shape[1], form)
     products = common[:, [i for i, _ in pairs]] * common[:, [j for _, j in pairs]]
-    return np.hstack(
-        {"linear": [common], "uncoupled": [common, common**2], "quadratic": [common, common**2, products]}[
-            form
-        ]
-    )
+    return np.hstack([common, common**2, products])
 
 
 def _with_power(column: Column) -> ComplexArray:

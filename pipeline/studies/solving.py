@@ -120,13 +120,21 @@ class Solutions:
             zip(missing, map_in_chunks(self._parallel_map, self._solve, unsolved), strict=True)
         )
 
+    def record(self, illumination: Illumination, solution: Scattering) -> None:
+        """Keep a solve that was made elsewhere."""
+        self._solved.setdefault(self.family(illumination), self._for_family(illumination, solution))
+
     def estimate(self, illumination: Illumination, solution: Scattering) -> None:
         """Serve this in place of a solve, unless there is one."""
         if not self.is_known(illumination):
-            member = self._families.place(illumination)
-            channels = tuple(map(member.channel, solution.channels))
-            matrix = solution.matrix if member.sign > 0 else solution.matrix.T
-            self._estimated[member.family] = replace(solution, channels=channels, matrix=matrix)
+            self._estimated[self.family(illumination)] = self._for_family(illumination, solution)
+
+    def _for_family(self, illumination: Illumination, solution: Scattering) -> Scattering:
+        member = self._families.place(illumination)
+        channels = tuple(map(member.channel, solution.channels))
+        return replace(
+            solution, channels=channels, matrix=solution.matrix if member.sign > 0 else solution.matrix.T
+        )
 
     def scattering(self, illumination: Illumination) -> Scattering:
         """The solution, without its currents, with orders counted from this illumination."""

@@ -18,7 +18,7 @@ from pipeline.studies.solving import Solutions, Wave
 from pipeline.studies.summary import summarise, warnings_of
 from pipeline.studies.sweeps import Sweep, frequency_grid, sweep_angle, sweep_frequency
 from pipeline.studies.tolerance import Tolerance, study_tolerance
-from pipeline.studies.views import View, view_wave
+from pipeline.studies.views import View, lit_alike, view_group
 from scattering.waves import Model
 
 if TYPE_CHECKING:
@@ -81,12 +81,20 @@ def run_studies(findings: Findings, context: Context) -> Studies:
         return studies
     model, effort = studies.model, _effort(studies)
 
-    context.progress("fields")
-    shown = evenly(design_waves(spec), int(np.clip(effort.solves(_VIEW_SOLVES), 3, _MOST_VIEWS)))
-    views = context.parallel_map(partial(view_wave, model, studies.sample, len(shown)), shown)
-    studies = replace(studies, views=tuple(views))
-
     solutions = Solutions.of(model, context.parallel_map)
+    port_set = PortSet.around(design_waves(spec), _network_frequency(findings), model.period, spec.grounded)
+
+    context.progress("fields")
+    shown = _shown_waves(design_waves(spec), port_set, effort)
+    groups = lit_alike(shown, model.period)
+    views: dict[Wave, View] = {}
+    for solution, found in context.parallel_map(
+        partial(view_group, model, studies.sample, len(shown)), groups
+    ):
+        solutions.record(found[0].wave.illumination, solution)
+        views |= {view.wave: view for view in found}
+    studies = replace(studies, views=tuple(views[wave] for wave in shown))
+
     solutions.fetch(wave.illumination for wave in design_waves(spec))
     demands = demands_of([o for o in studies.best.outcomes if o.converged], spec.accept, solutions)
     studies = replace(studies, demands=demands, basis_offset=_basis_offset(studies, solutions))
@@ -97,7 +105,6 @@ def run_studies(findings: Findings, context: Context) -> Studies:
         context.progress("angle sweep")
         studies = replace(studies, angle=sweep_angle(spec, demands, solutions, effort))
 
-    port_set = PortSet.around(design_waves(spec), _network_frequency(findings), model.period, spec.grounded)
     if len(port_set.ports) <= MOST_PORTS:
         context.progress("channel network")
         grid = frequency_grid(spec) if spec.sweep.enabled else np.empty(0)
@@ -112,9 +119,21 @@ def run_studies(findings: Findings, context: Context) -> Studies:
             context.progress("tolerance")
             draws = errors.draw(spec.seed, spec.tolerance.samples)
             drawn = cast("DrawnModel", model)
-            tolerance = study_tolerance(drawn, demands, errors, draws, effort, context.parallel_map)
+            tolerance = study_tolerance(
+                drawn, demands, errors, draws, effort, context.parallel_map, spec.tolerance.solve_all
+            )
             studies = replace(studies, tolerance=tolerance)
     return studies
+
+
+def _shown_waves(named: tuple[Wave, ...], port_set: PortSet, effort: Effort) -> list[Wave]:
+    """Those that the config names, and then every other port's if there is room."""
+    solves = max(3, effort.solves(_VIEW_SOLVES))
+    if len(port_set.ports) <= _MOST_VIEWS:
+        every = [*named, *port_set.waves_beside(named)]
+        if len(every) <= _MOST_VIEWS and len(lit_alike(every, port_set.period)) <= solves:
+            return every
+    return evenly(named, min(solves, _MOST_VIEWS))
 
 
 def _subcells(findings: Findings) -> tuple[int, ...]:

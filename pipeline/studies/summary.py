@@ -55,8 +55,8 @@ def warnings_of(studies: "Studies") -> tuple[str, ...]:
     if tolerance := studies.tolerance:
         if tolerance.method == "unverified":
             warnings.append(
-                "The yield is a rough estimate: its response surface failed the check by real solves, and "
-                "the model is too large to solve sample by sample."
+                "The yield is a rough estimate, as real solves showed its response surface to be rough; its "
+                "interval is widened for that. tolerance.solve_all = true solves every sample."
             )
         if studies.best.met and tolerance.fraction < LOW_YIELD:
             warnings.append(f"{yield_sentence(tolerance)} {' '.join(yield_remedies(tolerance))}".strip())

@@ -1,11 +1,12 @@
 """Sensitivities and Monte Carlo yield of the drawn geometry.
 
-Samples are judged on a response surface, which a few of them, solved for real, put to the test. If its
-error could move the yield by more than the confidence interval, the samples are solved instead.
+Samples are judged on a response surface, which a few of them, solved for real, put to the test. While its
+error could move the yield out of its confidence interval, more of the closest calls are solved. A surface
+that leaves too many in doubt is dropped, and the samples are solved instead.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -24,9 +25,11 @@ if TYPE_CHECKING:
 
 GOOD_YIELD = 0.9
 _NORMAL_95 = 1.959964
-# Solves at the reference cost of `Effort`: for the surface, its checks, and solving the samples instead.
-_SURFACE_SOLVES, _CHECK_SOLVES, _FALLBACK_SOLVES = 120, 12, 400
+# Solves at the reference cost of `Effort`: for the surface, its first checks, and any further samples.
+_SURFACE_SOLVES, _CHECK_SOLVES, _SAMPLE_SOLVES = 120, 8, 80
 _FEWEST_CHECKS, _MOST_CHECKS, _FEWEST_SOLVED_SAMPLES = 2, 6, 10
+
+Method = Literal["surface", "solved", "unverified"]  # unverified: the surface is rough, and solving too dear
 
 
 @dataclass(frozen=True)
@@ -43,10 +46,11 @@ class Tolerance:
     sources: tuple[Source, ...]
     sensitivities: tuple[dict[SourceName, Sensitivity], ...]  # of each demand
     deviations: RealArray  # (sample, demand), at each demand's worst probe
-    method: Literal["surface", "solved", "unverified"]  # unverified: the surface failed, solving is too dear
+    method: Method
     form: Form
     checks: int
     surface_error: float  # the largest that the checks found, as a share of `accept`
+    passed_range: tuple[int, int]  # how few and how many samples pass, if the surface is that far off
     requested: int  # samples
     yield_without: dict[SourceName, float]  # with that one source removed, on the surface
     scale_for_good_yield: float | None  # of every standard deviation at once, on the surface
@@ -69,7 +73,9 @@ class Tolerance:
 
     @property
     def interval(self) -> tuple[float, float]:
-        return wilson_interval(self.passed, self.samples)
+        """At 95 %. An unverified yield's is widened by the samples that are left in doubt."""
+        fewest, most = self.passed_range if self.method == "unverified" else (self.passed, self.passed)
+        return wilson_interval(fewest, self.samples)[0], wilson_interval(most, self.samples)[1]
 
     def passing(self, demands: Sequence[Demand]) -> float:
         """The share of the samples that meet these demands, whatever the others do."""
@@ -98,7 +104,7 @@ def wilson_interval(passed: int, samples: int) -> tuple[float, float]:
     square = _NORMAL_95**2
     centre = (passed + square / 2) / (samples + square)
     half = _NORMAL_95 * math.sqrt(passed * (samples - passed) / samples + square / 4) / (samples + square)
-    return max(0.0, centre - half), min(1.0, centre + half)
+    return centre - half if passed else 0.0, centre + half if passed < samples else 1.0
 
 
 def study_tolerance(
@@ -108,6 +114,7 @@ def study_tolerance(
     draws: RealArray,
     effort: Effort,
     parallel_map: ParallelMap,
+    solve_all: bool = False,
 ) -> Tolerance:
     waves = tuple(
         dict.fromkeys(w for demand in demands for probe in demand.probes() for w in demand.needs(probe))
@@ -120,23 +127,18 @@ def study_tolerance(
         (form for form in forms if len(stencil(errors.common_size, form)) <= affordable), "linear"
     )
     surface = fit_surface(variants, form, parallel_map)
-    deviations = _worst_deviations(demands, surface.columns(draws))
-    margins = _margins(deviations, demands)
-
-    count = min(_MOST_CHECKS, max(_FEWEST_CHECKS, effort.solves(_CHECK_SOLVES) // families))
-    checked = _telling_samples(margins, draws, count)
-    real = _worst_deviations(demands, variants.solve(draws[checked], parallel_map))
-    misfit = _margins(np.abs(real) - np.abs(deviations[checked]), demands)
-    # A sample that fails tenfold may be judged ten times as roughly.
-    surface_error = float(np.max(misfit / np.maximum(1, margins[checked])))
-    deviations[checked] = real
-
-    method: Literal["surface", "solved", "unverified"] = "surface"
-    if _could_mislead(margins, surface_error):
-        solvable = min(len(draws), effort.solves(_FALLBACK_SOLVES) // families)
-        method = "solved" if solvable >= min(len(draws), _FEWEST_SOLVED_SAMPLES) else "unverified"
-        if method == "solved":
-            deviations = _worst_deviations(demands, variants.solve(draws[:solvable], parallel_map))
+    trial = _Trial(
+        demands,
+        _worst_deviations(demands, surface.columns(draws)),
+        lambda samples: _worst_deviations(demands, variants.solve(draws[samples], parallel_map)),
+    )
+    method: Method
+    if solve_all:
+        trial.check(list(range(len(draws))))
+        method, deviations = "solved", trial.deviations
+    else:
+        batch = min(_MOST_CHECKS, max(_FEWEST_CHECKS, effort.solves(_CHECK_SOLVES) // families))
+        method, deviations = _settle(trial, draws, batch, effort.solves(_SAMPLE_SOLVES) // families)
 
     return Tolerance(
         demands,
@@ -148,12 +150,77 @@ def study_tolerance(
         deviations,
         method,
         form,
-        len(checked),
-        surface_error,
+        len(trial.solved),
+        trial.error,
+        trial.passed_range,
         len(draws),
         {s.name: _surface_yield(demands, surface, draws - _only(s, draws)) for s in errors.sources},
         _scale_for_good_yield(demands, surface, draws),
     )
+
+
+class _Trial:
+    """The samples as the surface judges them, with real solves put in its place one batch after another."""
+
+    def __init__(
+        self, demands: Sequence[Demand], deviations: RealArray, solve: Callable[[list[int]], RealArray]
+    ) -> None:
+        self._demands, self._solve = demands, solve
+        self.deviations = deviations
+        self.solved: list[int] = []
+        self.error = 0.0  # the surface's largest so far, as a share of `accept`
+
+    @property
+    def margins(self) -> RealArray:
+        return _margins(self.deviations, self._demands)
+
+    @property
+    def passed_range(self) -> tuple[int, int]:
+        margins = self.margins
+        doubt = self.error * np.maximum(1, margins)
+        doubt[self.solved] = 0
+        return int(np.sum(margins + doubt <= 1)), int(np.sum(margins - doubt <= 1))
+
+    @property
+    def excess_doubt(self) -> int:
+        """By how many samples the surface's error could take the yield out of its interval."""
+        samples, (fewest, most) = len(self.deviations), self.passed_range
+        low, high = wilson_interval(int(np.sum(self.margins <= 1)), samples)
+        return max(0, math.ceil(low * samples) - fewest) + max(0, most - math.floor(high * samples))
+
+    def closest_calls(self, count: int) -> list[int]:
+        margins = self.margins
+        ranked = np.argsort(np.abs(margins - 1) / np.maximum(1, margins), kind="stable").tolist()
+        return [sample for sample in ranked if sample not in self.solved][:count]
+
+    def check(self, samples: list[int]) -> None:
+        if samples := [sample for sample in dict.fromkeys(samples) if sample not in self.solved]:
+            real = self._solve(samples)
+            misfit = _margins(np.abs(real) - np.abs(self.deviations[samples]), self._demands)
+            # A sample that fails tenfold may be judged ten times as roughly.
+            self.error = max(self.error, float(np.max(misfit / np.maximum(1, self.margins[samples]))))
+            self.deviations[samples] = real
+            self.solved += samples
+
+
+def _settle(trial: _Trial, draws: RealArray, batch: int, spare: int) -> tuple[Method, RealArray]:
+    """How the samples were judged in the end, and their deviations. `spare` bounds the further solves."""
+    passing = np.flatnonzero(trial.margins <= 1)
+    farthest = passing[np.argsort(-np.linalg.norm(draws[passing], axis=1))[:1]].tolist()
+    trial.check(list(dict.fromkeys([*farthest, *trial.closest_calls(batch)]))[:batch])
+    while 0 < trial.excess_doubt <= spare:
+        calls = trial.closest_calls(min(spare, batch))
+        trial.check(calls)
+        spare -= len(calls)
+    if not trial.excess_doubt:
+        return "surface", trial.deviations
+    # The first samples of a draw are a fair choice, as the closest calls are not.
+    count = min(len(draws), spare)
+    fewest, most = trial.passed_range
+    if count < min(len(draws), _FEWEST_SOLVED_SAMPLES) or (most - fewest) / len(draws) < count**-0.5:
+        return "unverified", trial.deviations
+    trial.check(list(range(count)))
+    return "solved", trial.deviations[:count]
 
 
 def _worst_deviations(demands: Sequence[Demand], columns: Columns) -> RealArray:
@@ -170,21 +237,6 @@ def _margins(deviations: RealArray, demands: Sequence[Demand]) -> RealArray:
     """Each sample's largest deviation as a share of what is allowed: it passes at 1 or less."""
     allowed = np.array([max(demand.allowed, 1e-12) for demand in demands])
     return np.max(np.abs(deviations) / allowed, axis=1)
-
-
-def _telling_samples(margins: RealArray, draws: RealArray, count: int) -> list[int]:
-    """The passing sample with the largest errors, and those whose verdict is closest."""
-    passing = np.flatnonzero(margins <= 1)
-    farthest = passing[np.argsort(-np.linalg.norm(draws[passing], axis=1))[:1]]
-    closest = np.argsort(np.abs(margins - 1), kind="stable")
-    return list(dict.fromkeys([*farthest.tolist(), *closest[:count].tolist()]))[:count]
-
-
-def _could_mislead(margins: RealArray, surface_error: float) -> bool:
-    """Whether every sample being off by the surface's error would take the yield out of its interval."""
-    low, high = wilson_interval(int(np.sum(margins <= 1)), len(margins))
-    doubt = surface_error * np.maximum(1, margins)
-    return bool(np.mean(margins + doubt <= 1) < low - 1e-9 or np.mean(margins - doubt <= 1) > high + 1e-9)
 
 
 def _only(source: Source, draws: RealArray) -> RealArray:

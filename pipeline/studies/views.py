@@ -1,6 +1,9 @@
 """What one incident wave does: its harmonics, the field around the stack, and a finite sample's pattern."""
 
-from dataclasses import dataclass
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
@@ -8,9 +11,10 @@ import numpy as np
 from pipeline.spec import Side
 from pipeline.studies.pattern import Pattern, Sample, finite_pattern
 from pipeline.studies.solving import Wave
+from pipeline.synthesis.families import Families
 from scattering.constants import SPEED_OF_LIGHT, IntArray, RealArray
 from scattering.fields import LitStack, face_depths, outgoing_amplitudes, total_field
-from scattering.waves import Model, open_orders
+from scattering.waves import Channel, Model, Scattering, open_orders
 
 _AIR_WAVELENGTHS = 1.5  # shown on each open side of the stack
 _POINTS_PER_WAVELENGTH = 48
@@ -36,9 +40,31 @@ class View:
     pattern: Pattern | None
 
 
-def view_wave(model: Model, sample: Sample | None, count: int, wave: Wave) -> View:
-    """`count` views will share a figure."""
-    solution = model.solve(wave.illumination)
+def lit_alike(waves: Sequence[Wave], period: float) -> list[list[Wave]]:
+    """Groups whose waves are orders of one another, so that one solve holds the currents of all."""
+    families, groups = Families(period), defaultdict(list)
+    for wave in waves:
+        member = families.place(wave.illumination)
+        groups[member.family, member.sign].append(wave)
+    return list(groups.values())
+
+
+def view_group(
+    model: Model, sample: Sample | None, count: int, waves: list[Wave]
+) -> tuple[Scattering, list[View]]:
+    """The first wave's solution, and the views of a group of `lit_alike`. `count` views share a figure."""
+    solution = model.solve(waves[0].illumination)
+    views = []
+    for wave in waves:
+        apart = wave.illumination.tangential_wavenumber - waves[0].illumination.tangential_wavenumber
+        shift = round(apart * model.period / (2 * math.pi))
+        channels = tuple(Channel(face, order - shift) for face, order in solution.channels)
+        own = replace(solution, orders=solution.orders - shift, channels=channels)
+        views.append(_view(model, own, sample, count, wave))
+    return solution, views
+
+
+def _view(model: Model, solution: Scattering, sample: Sample | None, count: int, wave: Wave) -> View:
     lit = LitStack(model.stack, model.period, wave.illumination, solution, wave.channel)
     harmonics = np.abs(outgoing_amplitudes(lit))
     return View(

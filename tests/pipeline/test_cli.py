@@ -1,10 +1,13 @@
 import json
 import os
+import signal
 import subprocess
 import sys
 
 import pytest
 from front_configs import COSINE_RESPONSE, COSINE_SHEET, snapshot, write
+
+import pipeline
 
 PIPELINE = [sys.executable, "-m", "pipeline"]
 
@@ -52,4 +55,29 @@ def test_a_miss_is_status_1_and_bad_input_is_status_2(tmp_path):
             refused.stderr
             == "error: design.toml: stack[2].permittivity (line 13): must be at least 1, not -4.2\n"
         )
+    assert snapshot(tmp_path / "here") == before
+
+
+@pytest.mark.parametrize(
+    ("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
+)
+def test_a_run_that_is_stopped_leaves_the_earlier_outputs_whole(tmp_path, number, status):
+    pipeline.analyze(write(tmp_path, COSINE_SHEET), tmp_path / "here", report=False, jobs=1)
+    before = snapshot(tmp_path / "here")
+    write(tmp_path, COSINE_SHEET, ("4.2", "4.3"))
+    # The signal arrives when the new result is complete but not yet published.
+    script = (
+        "import os, pipeline.cli, pipeline.outputs.folder as folder; publish = folder.publish;"
+        f"folder.publish = lambda *given: (os.kill(os.getpid(), {number.value}), publish(*given));"
+        "pipeline.cli.main()"
+    )
+    arguments = ["analyze", "design.toml", "--out", "here", "--no-report", "--jobs", "1"]
+    done = subprocess.run(
+        [sys.executable, "-c", script, *arguments],
+        cwd=tmp_path,
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+        capture_output=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+    assert done.returncode == status and b"Traceback" not in done.stderr
     assert snapshot(tmp_path / "here") == before

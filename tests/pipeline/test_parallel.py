@@ -4,12 +4,13 @@ import subprocess
 import sys
 import time
 import tomllib
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
-from front_configs import RETROREFLECTOR
+from front_configs import RETROREFLECTOR, snapshot
 from threadpoolctl import threadpool_info
 
 import pipeline
@@ -107,21 +108,25 @@ def two_workers(tmp_path):
 def test_a_cluster_that_loses_a_worker_mid_run_gives_the_local_result(two_workers, tmp_path):
     client, workers = two_workers
 
-    def stop_the_first_to_get_a_task(dask_worker):
-        execute = dask_worker.execute
+    def stop_the_first_to_get_a_second_task(dask_worker):
+        execute, calls = dask_worker.execute, []
 
         def execute_or_stop(*arguments, **options):
-            try:
-                (tmp_path / "stopped").touch(exist_ok=False)
-            except FileExistsError:
-                return execute(*arguments, **options)
-            os._exit(1)
+            calls.append(None)
+            with suppress(FileExistsError):
+                if len(calls) > 1:
+                    (tmp_path / "stopped").touch(exist_ok=False)
+                    os._exit(1)
+            return execute(*arguments, **options)
 
         dask_worker.execute = execute_or_stop
 
-    client.run(stop_the_first_to_get_a_task)
-    config = tomllib.loads(RETROREFLECTOR) | {"until": "optimize"}
-    remote = pipeline.run(config, scheduler=client.scheduler.address)
+    client.run(stop_the_first_to_get_a_second_task)
+    config = tomllib.loads(RETROREFLECTOR) | {"sweep": {"points": 3}}
+    config["target"][0]["phase"] = 0
+    remote = pipeline.run(config, tmp_path / "remote", scheduler=client.scheduler.address)
     assert sorted(worker.poll() == 1 for worker in workers) == [False, True]
-    assert remote.met
-    assert remote.data == pipeline.run(config, jobs=1).data == pipeline.run(config, jobs=2).data
+    assert remote.met and remote.data["studies"]["tolerance"]["samples"] == 200
+    pipeline.run(config, tmp_path / "local", jobs=2)
+    there, here = snapshot(tmp_path / "remote"), snapshot(tmp_path / "local")
+    assert [name for name in there | here if there.get(name) != here.get(name)] == []

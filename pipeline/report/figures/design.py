@@ -25,7 +25,7 @@ def profile_figure(curves: Mapping[str, Sequence[Profile]], period: float, frequ
     )
     for number, sheet in enumerate(sheets):
         parts = [("Susceptance", "mS", -1e3j)]
-        if values[number].imag.min() >= -1e-6 * np.abs(values[number]).max():
+        if values.imag.min() >= -1e-6 * np.abs(values).max():
             parts = [("Capacitance", "fF", -1e15j / (2 * math.pi * frequency))]
         parts += [("Conductance", "mS", 1e3)] * int(lossy)
         for panel, (name, unit, factor) in zip(axes[number * len(parts) :], parts, strict=False):

@@ -83,10 +83,13 @@ def pattern_figure(views: Mapping[str, View]) -> Figure:
     figure, shown = _view_panels(views, 1.8, legend_rows=1)
     patterns = [(panel, view.pattern) for panel, view in shown if view.pattern]
     peak = max((levels.max() for _, pattern in patterns for levels in pattern.decibels.values()), default=0)
+    top = max([peak, *(pattern.plate_decibels for _, pattern in patterns)])
     for panel, pattern in patterns:
         for colour, (side, levels) in zip(COLOURS, pattern.decibels.items(), strict=False):
             panel.plot(pattern.angles, levels, color=colour, linewidth=1.1, label=side)
-        panel.set(xlim=(-90, 90), xticks=range(-90, 91, 45), ylim=(peak - _PATTERN_RANGE, peak + 3))
+        panel.axhline(pattern.plate_decibels, color=MUTED, linewidth=0.8, linestyle="--", label="metal plate")
+        bottom = max(peak, top - _PATTERN_RANGE) - _PATTERN_RANGE
+        panel.set(xlim=(-90, 90), xticks=range(-90, 91, 45), ylim=(bottom, top + 3))
         panel.set(xlabel="outgoing angle (°)", ylabel="RCS (dBsm)")
     legend(figure, figure.axes)
     return figure

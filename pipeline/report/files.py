@@ -1,0 +1,41 @@
+"""The run's files, by who needs them."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from pipeline.outputs.folder import RESULT
+from pipeline.shop.text import ORDER_SHEET_FILE, SIMULATOR_NOTE_FILE
+
+_GROUPS = (
+    ("For the shop", ("mask*", ORDER_SHEET_FILE), "The mask, and what an order form asks about it"),
+    (
+        "For a field solver",
+        ("unit_cell.gds", SIMULATOR_NOTE_FILE),
+        "One period of finished metal, with the stack and angles to set and the results to expect",
+    ),
+    ("For a circuit tool", ("channels.s*p",), "The S-matrix as Touchstone"),
+    ("For the measurement", ("sweep_*.csv", "pattern.csv"), "The curves on this page"),
+    ("The design", (RESULT, "subcells.csv", "table*.csv"), "Every number, at full precision"),
+)
+_DOCUMENTS = {"Order sheet": ORDER_SHEET_FILE, "Note for a field solver": SIMULATOR_NOTE_FILE}
+
+
+class FileGroup(NamedTuple):
+    use: str
+    names: list[str]
+    contents: str
+
+
+def file_groups(folder: Path) -> list[FileGroup]:
+    names = sorted({RESULT, *(path.name for path in folder.iterdir())})  # result.json is written last
+    groups = [
+        FileGroup(use, [name for pattern in patterns for name in names if Path(name).match(pattern)], what)
+        for use, patterns, what in _GROUPS
+    ]
+    return [group for group in groups if group.names]
+
+
+def documents(folder: Path) -> dict[str, str]:
+    """The text of each document that goes with a mask, by its title."""
+    paths = {title: folder / name for title, name in _DOCUMENTS.items()}
+    return {title: path.read_text(encoding="utf-8") for title, path in paths.items() if path.exists()}

@@ -1,0 +1,117 @@
+import csv
+import json
+import os
+import re
+import tomllib
+
+import pytest
+from browser import find_chromium, open_tab
+from front_configs import RETROREFLECTOR
+from mask_readers import read_layout
+from report_cases import GROUND, SLAB, config, sheet
+
+import pipeline
+
+NAME = '=1+1,</title></pre><script>window.ran = true</script><img src="x.png">{{ 7 * 7 }}$\\frac{$'
+EVERY_SECTION = (
+    "verdict channels matrix profile harmonics fields frequency angle pattern tolerance unit-cell subcells "
+    "checks files record"
+)
+
+
+@pytest.fixture(scope="module")
+def tab(tmp_path_factory):
+    if not find_chromium() and not os.environ.get("CI"):
+        pytest.skip("Chromium is not installed")
+    with open_tab(tmp_path_factory.mktemp("profile")) as opened:
+        yield opened
+
+
+@pytest.fixture(scope="module")
+def masked(tmp_path_factory):
+    table = tomllib.loads(RETROREFLECTOR) | {"name": NAME}
+    table["mask"]["formats"] = ["gds", "oas", "dxf", "gerber"]
+    return pipeline.run(table, tmp_path_factory.mktemp("masked"), jobs=1)
+
+
+def sections(tab):
+    return tab.evaluate("[...document.querySelectorAll('section')].map(each => each.id).join(' ')")
+
+
+def text_of(tab, selector):
+    return " ".join(tab.evaluate(f"document.querySelector('{selector}').innerText").split())
+
+
+def assert_quiet(tab, page):
+    assert tab.console == []
+    assert tab.requests == [page.as_uri()]
+    assert tab.evaluate("[...document.links].every(link => document.querySelector(link.hash))") is True
+    assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth") is True
+
+
+def test_the_browser_would_notice_an_error_and_a_request(tab, tmp_path):
+    (tmp_path / "bad.html").write_text('<img src="absent.png"><script>absent()</script>')
+    tab.open(tmp_path / "bad.html")
+    assert (tmp_path / "absent.png").as_uri() in tab.requests
+    assert "absent is not defined" in json.dumps(tab.console)
+
+
+def test_a_mask_s_page_is_whole_and_its_unit_cell_zooms(tab, masked):
+    page = masked.folder / "report.html"
+    tab.open(page)
+    assert sections(tab) == EVERY_SECTION
+    assert text_of(tab, ".verdict h2") == "The drawn mask meets every target and passes every check."
+    power = f"{100 * abs(masked.s(45, -1)) ** 2:.2f} %"
+    assert text_of(tab, "#verdict td.decides") == power and power in text_of(tab, "#matrix tbody tr")
+    assert f"{100 * masked.data['studies']['tolerance']['yield']:.0f} % of samples" in text_of(
+        tab, "#tolerance"
+    )
+    assert set(text_of(tab, "#files table").replace(",", "").split()) >= {
+        path.name for path in masked.folder.glob("[!.]*.*") if path.suffix not in (".png", ".html")
+    }
+
+    def width_after(action):
+        tab.evaluate(f"document.querySelector('[data-action={action}]').click()")
+        return tab.evaluate("document.querySelector('.detail').viewBox.baseVal.width")
+
+    assert width_after("whole") == pytest.approx(1e6 * masked.data["period_m"], rel=1e-4)
+    assert width_after("in") == pytest.approx(0.5e6 * masked.data["period_m"], rel=1e-4)
+    assert_quiet(tab, page)
+
+
+def test_the_name_stays_text_in_every_output(tab, masked):
+    tab.open(masked.folder / "report.html")
+    assert text_of(tab, "h1") == NAME == masked.data["name"]
+    assert tab.evaluate("document.title").startswith(NAME)
+    assert tab.evaluate("[typeof ran, document.scripts.length, document.images.length]") == [
+        "undefined",
+        1,
+        0,
+    ]
+    for pattern in ("*.csv", "*.txt", "*.s2p"):
+        for path in masked.folder.glob(pattern):
+            starts = [row[0] for row in csv.reader(path.read_text("utf-8").splitlines()) if row]
+            assert not any(start.startswith("=") for start in starts)
+    for pattern in ("*.csv", "*.gbr", "*.dxf", "*.gds", "*.oas"):
+        assert all(b"script>" not in path.read_bytes() for path in masked.folder.glob(pattern))
+    assert all(
+        re.fullmatch(r"\w+", cell.name) for cell in read_layout(masked.folder / "mask.gds").each_cell()
+    )
+
+
+def test_a_sheet_s_page_has_the_parts_that_apply(tab, tmp_path):
+    table = config(
+        stack=[sheet(conductance=0.001), SLAB, GROUND],
+        incidences=[45],
+        target=[{"incidence": 45, "order": -1, "power": 1.0}],
+        sweep={"points": 3},
+    )
+    result = pipeline.analyze(table, tmp_path, jobs=1)
+    tab.open(tmp_path / "report.html")
+    assert sections(tab) == "verdict channels matrix profile harmonics fields frequency angle files record"
+    verdict = text_of(tab, ".verdict")
+    assert "misses 1 of 1" in verdict and "What to change" in verdict and "is unchecked" in verdict
+    absorbed = 1 - abs(result.s(45, -1)) ** 2 - abs(result.s(45, 0)) ** 2
+    assert text_of(tab, "#matrix tr:last-child:has(td)").startswith(f"absorbed {100 * absorbed:.2f} %")
+    assert "Lit at −45°" in tab.evaluate("document.querySelector('#fields').textContent")  # the other port
+    assert_quiet(tab, tmp_path / "report.html")

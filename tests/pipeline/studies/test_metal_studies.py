@@ -1,0 +1,55 @@
+"""Studies of metal interpolate between solves on a quick basis; here they meet direct solves."""
+
+import numpy as np
+import pytest
+from report_cases import config, findings_of, patches
+
+from pipeline.context import Context
+from pipeline.studies import studies as studies_module
+from pipeline.studies.effort import Effort
+from pipeline.studies.rational import interpolate
+from pipeline.studies.studies import run_studies
+from pipeline.studies.views import view_group
+
+
+@pytest.fixture(scope="module")
+def studies():
+    findings = findings_of(patches(period="2.826 mm", incidences=[45, -45]))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(studies_module, "_effort", lambda _: Effort.for_atoms(20))
+        return run_studies(findings, Context())
+
+
+@pytest.mark.parametrize("axis", ["frequency", "angle"])
+def test_interpolated_points_equal_their_own_solves(studies, axis):
+    cut = getattr(studies, axis).cuts[0]
+    guessed = [pair for pair in zip(cut.waves, cut.columns, strict=True) if pair[1].interpolated]
+    assert len(guessed) > 20
+    for wave, column in guessed[::3]:
+        solution = studies.model.solve(wave.illumination)
+        assert column.s == pytest.approx(solution.matrix[:, solution.channels.index(wave.channel)], abs=1e-3)
+
+
+def test_the_network_is_unitary_symmetric_and_the_verdict_s_at_the_design_frequency(studies):
+    network = studies.network
+    assert network.pinned and network.interpolated > 20
+    assert network.unitarity_error < 1e-3 and network.asymmetry < 1e-3
+    (retro,) = (item.s for item in studies.best.responses if (item.incidence, item.order) == (45, -1))
+    assert network.s[network.design_index, 0, 0] == pytest.approx(retro, abs=1e-3)
+
+
+def test_every_port_is_shown_as_its_own_solve_would_show_it():
+    findings = findings_of(config(period="1.3 lambda", incidences=[0], sweep={"enabled": False}))
+    views = run_studies(findings, Context()).views
+    assert [round(view.wave.incidence, 1) for view in views] == [0, 50.3, -50.3]
+    for view in views:
+        _, (alone,) = view_group(findings.analyses[-1].model, None, 3, [view.wave])
+        assert view.field_map.field == pytest.approx(alone.field_map.field, abs=1e-5)
+
+
+def test_a_narrow_resonance_between_the_samples_is_found_by_its_tails():
+    def exact(x):
+        return np.column_stack([(x - 0.41 - 0.004j) / (x - 0.41 + 0.004j), 0.004 / (x - 0.41 + 0.004j) + x])
+
+    samples, fine = np.linspace(0, 1, 7), np.linspace(0, 1, 501)
+    assert interpolate(samples, exact(samples), fine, 1e-9) == pytest.approx(exact(fine), abs=1e-6)

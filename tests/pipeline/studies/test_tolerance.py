@@ -1,0 +1,128 @@
+"""Sensitivities against configs with the error typed in, and yield against solving every sample."""
+
+import cmath
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from report_cases import GROUND, SLAB, aimed, findings_of, patches
+from scipy.stats import binomtest, norm
+
+from pipeline.context import serial_map
+from pipeline.studies.demands import demands_of
+from pipeline.studies.effort import Effort
+from pipeline.studies.process_errors import ProcessErrors
+from pipeline.studies.solving import Solutions
+from pipeline.studies.tolerance import _settle, _Trial, study_tolerance, wilson_interval
+
+NO_ERRORS = {"etch_bias": "0 um", "gap_noise": "0 um", "permittivity": 0, "thickness": 0}
+GAPS = (20, 60, 150, 40)
+
+
+@pytest.fixture(scope="module")
+def findings():
+    return findings_of(aimed(patches(), 20, 0))
+
+
+def studied(findings, samples=200, solve_all=False, **sigmas):
+    spec = replace(findings.spec, tolerance=replace(findings.spec.tolerance, **sigmas))
+    model = findings.analyses[-1].model.quick()
+    demands = demands_of(findings.analyses[-1].outcomes, spec.accept, Solutions.of(model))
+    errors = ProcessErrors.of(spec, (4,) * len(spec.sheets))
+    draws = errors.draw(spec.seed, samples)
+    return study_tolerance(model, demands, errors, draws, Effort.for_atoms(20), serial_map, solve_all)
+
+
+def metal(gaps=GAPS):
+    return {"kind": "sheet", "gaps": [f"{gap} um" for gap in gaps]}
+
+
+def phase_of(**changes):
+    model = findings_of(patches(**changes)).analyses[-1]
+    return math.degrees(cmath.phase(model.responses[0].s))
+
+
+def test_slopes_are_those_of_configs_with_the_error_typed_in(findings):
+    found, nominal = studied(findings, etch_bias=0.3e-6).sensitivities[1], phase_of()
+    etched = phase_of(
+        stack=[metal([gap + 0.2 for gap in GAPS]), SLAB, GROUND],
+        cells={"height": "300 um", "isolation": "40.2 um"},
+    )
+    denser = phase_of(stack=[metal(), SLAB | {"permittivity": 4.2 * 1.002}, GROUND])
+    thicker = phase_of(stack=[metal(), SLAB | {"thickness": f"{215 * 1.002} um"}, GROUND])
+    assert found["etch_bias"].slope == pytest.approx((etched - nominal) / 0.2e-6, rel=0.03)
+    assert found["permittivity"].slope == pytest.approx((denser - nominal) / 0.002, rel=0.03)
+    assert found["thickness"].slope == pytest.approx((thicker - nominal) / 0.002, rel=0.03)
+
+
+def test_one_normal_error_gives_the_yield_of_the_normal_distribution(findings):
+    tolerance = studied(findings, 4000, etch_bias=0.0, gap_noise=0.0, permittivity=0.0)
+    spread = abs(tolerance.sensitivities[1]["thickness"].slope) * 0.005
+    low, high = tolerance.interval
+    assert 0.3 < low < 2 * norm.cdf(1 / spread) - 1 < high < 0.99
+
+
+def test_the_surface_judges_samples_as_real_solves_do(findings):
+    sigmas = {"samples": 30, "etch_bias": 0.5e-6, "gap_noise": 0.5e-6}
+    quick, solved = studied(findings, **sigmas), studied(findings, solve_all=True, **sigmas)
+    assert (quick.method, solved.method) == ("surface", "solved") and quick.checks < 10
+    assert quick.deviations == pytest.approx(solved.deviations, abs=0.03, rel=0.05)
+    assert 0 < quick.passed == solved.passed < 30
+    assert quick.sensitivities[1]["gap_noise"].rms > 0.1
+
+
+def test_misregistration_moves_the_lower_sheet_against_the_upper():
+    thin = SLAB | {"thickness": "50 um"}
+    two = findings_of(
+        aimed(patches(stack=[metal(), thin, metal(), SLAB, GROUND], tolerance=NO_ERRORS), 20, 0)
+    )
+    spec, model = two.spec, two.analyses[-1].model.quick()
+    errors = ProcessErrors.of(
+        replace(spec, tolerance=replace(spec.tolerance, misregistration=300e-6)), (4, 4)
+    )
+    assert [(source.name, len(source.entries)) for source in errors.sources] == [("misregistration", 2)]
+
+    # One subcell along z turns the lower sheet's list of gaps; along y either way is alike.
+    lit = two.analyses[-1].far_fields[0][0]
+    turned = findings_of(patches(stack=[metal(), thin, metal(np.roll(GAPS, 1)), SLAB, GROUND]))
+    expected = turned.analyses[-1].model.quick().solve(lit).matrix
+    assert errors.applied(model, np.array([1.0, 0.0])).solve(lit).matrix == pytest.approx(expected, abs=1e-4)
+    nominal = model.solve(lit).matrix
+    up, down = (errors.applied(model, np.array([0.0, y])).solve(lit).matrix for y in (0.1, -0.1))
+    assert up == pytest.approx(down, abs=1e-6)
+    assert min(np.abs(expected - nominal).max(), np.abs(up - nominal).max()) > 0.05
+    assert studied(two, misregistration=1e-6).fraction == 1 > studied(two, misregistration=20e-6).fraction
+
+
+@pytest.mark.parametrize(
+    ("roughness", "spare", "method", "samples"),
+    [
+        (0.01, 0, "surface", 200),
+        (0.2, 60, "surface", 200),
+        (0.15, 1, "unverified", 200),
+        (2, 40, "solved", 40),
+    ],
+)
+def test_a_rough_surface_is_mended_admitted_or_dropped(findings, roughness, spare, method, samples):
+    rng = np.random.default_rng(0)
+    demand = demands_of(
+        findings.analyses[-1].outcomes[1:],
+        findings.spec.accept,
+        Solutions.of(findings.analyses[-1].model.quick()),
+    )
+    truth = rng.standard_normal((200, 1))
+    trial = _Trial(demand, truth + roughness * rng.choice([-1, 1], truth.shape), lambda chosen: truth[chosen])
+    found, deviations = _settle(trial, truth, 4, spare)
+    assert (found, len(deviations)) == (method, samples)
+    assert len(trial.solved) <= 4 + spare
+    if method == "solved":
+        assert (deviations == truth[:samples]).all()
+    else:
+        assert trial.passed_range[0] <= np.sum(np.abs(truth) <= 1) <= trial.passed_range[1]
+
+
+@pytest.mark.parametrize("passed", [0, 1, 49, 200])
+def test_the_interval_is_scipy_s(passed):
+    expected = binomtest(passed, 200).proportion_ci(method="wilson")
+    assert wilson_interval(passed, 200) == pytest.approx(tuple(expected), abs=1e-7)
