@@ -90,7 +90,7 @@ def execute(
     elif plan.reused:
         raise InputError(None, "from_stage", "needs `out`, the folder of the earlier run")
     workers, report = Workers(jobs, scheduler), report and out is not None
-    # Workers import while they would be idle: as this process imports too, and as it draws the mask.
+    # Workers import while they would be idle: as this process imports too, and as it retunes.
     figures = [_FIGURES_MODULE] if report else []
     designing = needs_search(spec) or "map" in plan.computed
     stages = [_stage_module(stage) for stage in plan.computed if designing and stage != "layout"]
@@ -126,14 +126,14 @@ def _find(
     design: Design | None,
     context: Context,
     save_in: Path | None,
-    before_layout: Callable[[], None],
+    import_figures: Callable[[], None],
 ) -> Findings:
     from pipeline.stages.reanalyze import given_design, reanalyze
 
     spec = plan.spec
     for stage in plan.computed:
-        if stage == "layout":
-            before_layout()
+        if stage == "retune":
+            import_figures()
         design = _run_stage(stage, spec, design, _announced(context, stage))
         if design.interrupted:
             design = replace(design, cells=None, warnings=(_INTERRUPTED, *design.warnings))

@@ -55,7 +55,8 @@ def field_figure(views: Mapping[str, View], stack: Stack) -> Figure:
     )
     if not shown:
         return figure
-    limit = max(1.0, *(np.percentile(np.abs(view.field_map.field), 99) for _, view in shown))
+    # The scale suits the travelling waves; the near field at the sheets may run off it.
+    limit = max(1.0, *(1.1 * np.percentile(np.abs(view.field_map.field), 90) for _, view in shown))
     faces = -1e3 * face_depths(stack)
     for panel, view in shown:
         depths, positions = view.field_map.depths, view.field_map.positions
@@ -70,11 +71,13 @@ def field_figure(views: Mapping[str, View], stack: Stack) -> Figure:
         panel.grid(visible=False)
         panel.apply_aspect()
         panel.yaxis.set_label_coords(-0.42 / (WIDTH * panel.get_position().width), 0.5)
+        panel.xaxis.set_label_coords(0.5, -0.28 / (figure.get_figheight() * panel.get_position().height))
     box, right = shown[0][0].get_position(), max(panel.get_position().x1 for panel, _ in shown)
     figure.colorbar(
         image,
         cax=figure.add_axes((right + 0.15 / WIDTH, box.y0, 0.1 / WIDTH, box.height)),
         label="E over incident",
+        extend="both",
     )
     return figure
 

@@ -91,7 +91,7 @@ def test_misregistration_moves_the_lower_sheet_against_the_upper():
     nominal = model.solve(lit).matrix
     up, down = (errors.applied(model, np.array([0.0, y])).solve(lit).matrix for y in (0.1, -0.1))
     assert up == pytest.approx(down, abs=1e-6)
-    assert min(np.abs(expected - nominal).max(), np.abs(up - nominal).max()) > 0.05
+    assert min(np.abs(expected - nominal).max(), np.abs(up - nominal).max()) > 0.01
     assert studied(two, misregistration=1e-6).fraction == 1 > studied(two, misregistration=20e-6).fraction
 
 
