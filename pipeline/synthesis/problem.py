@@ -19,7 +19,7 @@ from scattering.mode_matching import SHEET_LOAD
 from scattering.stack import plane_impedances, vacuum_wavenumber
 from scattering.waves import Illumination
 
-_MAX_HARMONICS = 32
+MAX_HARMONICS = 32
 _LEAST_SUSCEPTANCE = 1e-3  # times 1/η0: capacitive and inductive are strict
 # In TM the fields are singular where Y = 0, so Y stays this share of its mean away from there.
 _TM_CLEARANCE = 0.02
@@ -39,6 +39,13 @@ class Problem:
     @cached_property
     def has_tm(self) -> bool:
         return any(target.polarization == "TM" for target in self.spec.targets)
+
+    @cached_property
+    def has_open_tm_sign(self) -> bool:
+        """Is there a sheet under a TM wave that the search may make either capacitive or inductive?"""
+        free = [sheet for sheet in self.spec.sheets if sheet.profile is None]
+        unsigned = any(not {"capacitive", "inductive"} & set(sheet.constraints) for sheet in free)
+        return self.has_tm and unsigned and self.limits is None
 
     @cached_property
     def has_ranges(self) -> bool:
@@ -85,7 +92,7 @@ class Problem:
         # A lone lossless sheet has the fewest unknowns to a harmonic. A mask begins smooth in any case.
         lone = len(self.spec.sheets) == 1 and not self.needs_loss and self.limits is None
         first = self.widest_coupling + (5 if lone else 1 if self.needs_loss else 2)
-        last = min(max(12, 4 * self.widest_coupling), _MAX_HARMONICS)
+        last = min(max(12, 4 * self.widest_coupling), MAX_HARMONICS)
         if self.steps is not None:
             highest_order = max(abs(target.order or 1) for target in self.spec.targets)
             last = min(last, max(self.steps // 3, min(highest_order, self.steps // 2)))
@@ -113,7 +120,7 @@ class Problem:
         """None for a sheet that is given. The arguments settle only what the config and the mask leave open.
 
         `headroom` and `scale` are the ceiling and the starts' size, as multiples of the typical admittance.
-        `tm_sign` is that of the susceptance in TM; with 0 a lossy sheet may have both.
+        `tm_sign` is that of the susceptance in TM; 0 lets a lossy sheet have both.
         """
         given = self.spec.sheets[sheet]
         if given.profile is not None:
@@ -125,7 +132,7 @@ class Problem:
             sign = (region.low >= 0) - (region.high <= 0)
         share = _TM_CLEARANCE if self.has_tm and region is None else 0.0
         if self.has_tm and not sign and (region is None or not lossy):
-            sign = tm_sign or (0 if lossy else 1)
+            sign = tm_sign or (0 if lossy else -1)
         # A susceptance of one sign keeps Y off 0 by itself, so the loss may vanish, as sharp resonances need.
         bounds = [Bound(1, 0.0, 0.0 if sign else share)] if lossy else []
         guides_tm = bool(share) and sign < 0
