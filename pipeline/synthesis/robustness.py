@@ -19,7 +19,7 @@ from scattering.waves import Illumination, Model, Scattering
 
 _FACTORS = (0.99, 1.01)
 # A 1 % error that moves S this far turns a phase by 17°, or sends 9 % of the power astray.
-_BRITTLE = 0.3
+BRITTLE = 0.3
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,14 @@ def robustness(spec: Spec, period: float, candidate: Candidate) -> Robustness:
     return Robustness(largest(stronger), largest(thicker), largest(lambda _: model, off_frequency=True))
 
 
-def is_brittle(candidate: Candidate) -> bool:
+def fragility(candidate: Candidate) -> float:
+    """The larger move of S, for the two errors that fabrication makes."""
     found = candidate.robustness
-    return found is not None and max(found.admittance, found.thickness) > _BRITTLE
+    return 0.0 if found is None else max(found.admittance, found.thickness)
+
+
+def is_brittle(candidate: Candidate) -> bool:
+    return fragility(candidate) > BRITTLE
 
 
 def brittleness_warnings(candidate: Candidate) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ from pipeline.spec import Spec
 from pipeline.synthesis.finds import GOAL, Find, best_distinct
 from pipeline.synthesis.limits import MaskLimits
 from pipeline.synthesis.problem import Problem
-from pipeline.synthesis.robustness import brittleness_warnings, is_brittle, robustness
+from pipeline.synthesis.robustness import BRITTLE, brittleness_warnings, fragility, is_brittle, robustness
 from pipeline.synthesis.schedule import plan_round
 from pipeline.synthesis.space import Space, middle_stack
 from pipeline.synthesis.trial import run_trial
@@ -23,6 +23,7 @@ _COMFORTABLE = 0.5  # an error, in units of accept, that is not worth a round on
 _TRIALS_PER_ROUND = 6
 _MAX_ROUNDS = 12
 _STURDY, _FRAGILE = 15.0, 200.0  # sensitivities that are never, and always, worth another round
+_STURDY_MOVE = 0.07  # of S for a 1 % error: it sends 0.5 % of the power astray
 
 Measure = Callable[[Candidate], Candidate]  # adds the robustness
 
@@ -69,23 +70,35 @@ def _in_order(problem: Problem, finds: list[Find], measure: Measure) -> list[Fin
 
 def _run_rounds(problem: Problem, context: Context, finds: list[Find], measure: Measure) -> None:
     """Keeps `finds` up to date, so that an interrupt loses only the round in hand."""
-    spent, idle = 0.0, 0
+    spent, idle, climbing = 0.0, 0, False
     for number in range(_MAX_ROUNDS):
         context.progress(_progress(number, finds))
-        in_process = spent < _EFFORT_IN_PROCESS
+        in_process = climbing or spent < _EFFORT_IN_PROCESS
         trials = plan_round(problem, number, 1 if in_process else _TRIALS_PER_ROUND, finds, stale=idle > 1)
         before = finds[0] if finds else None
         for found, effort in (serial_map if in_process else context.parallel_map)(run_trial, trials):
             finds[:] = best_distinct(finds + found, _MAX_CANDIDATES)
             spent += effort
-        idle = 0 if before is None or _is_progress(before, finds[0]) else idle + len(trials)
         best = finds[0]
+        idle = 0 if before is None or _is_progress(before, best) else idle + len(trials)
         # A mask is made sturdy by retuning, so its search heeds only the worst sensitivities.
-        brittle = best.met and best.sensitivity > _FRAGILE
+        brittle, climbing = best.met and best.sensitivity > _FRAGILE, False
         if best.met and problem.limits is None:
-            brittle = is_brittle(measure(_in_order(problem, finds, measure)[0].candidate))
-        if spent > _effort_worth_spending(best, brittle) or _is_settled(problem, best, brittle, number, idle):
+            moved = fragility(measure(_in_order(problem, finds, measure)[0].candidate))
+            brittle = moved > BRITTLE
+            # Robustness comes from spare harmonics, so the best design is given them one rung at a time.
+            climbing = moved > _STURDY_MOVE and not _has_spare_harmonics(problem, number)
+        if climbing and spent <= _EFFORT_ONCE_MET:
+            idle = 0
+        elif spent > _effort_worth_spending(best, brittle) or _is_settled(
+            problem, best, brittle, number, idle
+        ):
             return
+
+
+def _has_spare_harmonics(problem: Problem, number: int) -> bool:
+    ladder = problem.harmonics_ladder
+    return number >= len(ladder) or ladder[number] >= 4 * problem.widest_coupling
 
 
 def _is_progress(before: Find, after: Find) -> bool:
@@ -102,18 +115,16 @@ def _effort_worth_spending(best: Find, brittle: bool) -> float:
 
 def _is_settled(problem: Problem, best: Find, brittle: bool, number: int, idle: int) -> bool:
     """`idle` counts the trials since the best design last improved."""
-    ladder = problem.harmonics_ladder
     if problem.limits is not None and number == 0:
         return False  # a second round gives alternatives for retuning to fall back on
     if best.met and best.error <= 3 * GOAL and best.stepped_error <= 1:
-        # Robustness comes from spare harmonics, so a search that has had few goes on while it gains.
-        spare = number >= len(ladder) or ladder[number] >= 4 * problem.widest_coupling
+        spare = _has_spare_harmonics(problem, number)
         # Targets that the first round meets with harmonics to spare have shown it their range of designs.
         surveyed = number == 0 and spare and not problem.has_open_tm_sign and best.sensitivity <= _FRAGILE
         if brittle and not surveyed:
             return idle >= _TRIALS_PER_ROUND
-        return best.sensitivity <= (_FRAGILE if spare else _STURDY) or idle >= 1
-    if number < min(len(ladder), 3) - 1:
+        return problem.limits is None or best.sensitivity <= (_FRAGILE if spare else _STURDY) or idle >= 1
+    if number < min(len(problem.harmonics_ladder), 3) - 1:
         return False
     return idle >= (2 if best.met else 3 * _TRIALS_PER_ROUND)
 
