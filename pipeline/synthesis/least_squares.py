@@ -12,7 +12,6 @@ from scattering.constants import RealArray
 # Points to residuals and their Jacobian, (residual,) and (residual, parameter), with or without a batch axis.
 Residuals = Callable[[RealArray], tuple[RealArray, RealArray]]
 
-_PATIENCE = 6  # evaluations over which a start must gain `min_gain` of its cost
 _WALL_PASSES, _RELEASING_PASSES = 6, 2
 
 
@@ -93,13 +92,15 @@ def descend(
     max_step: float = np.inf,
     good_cost: float = 1e-12,
     min_gain: float = 1e-3,
+    patience: int = 6,
     damping: float = 1e-3,
     walls: Walls | None = None,
     stop: Callable[[RealArray], bool] | None = None,
 ) -> tuple[RealArray, RealArray]:
     """The same for a batch of starts (start, parameter); gives the points reached and their costs.
 
-    A start drops out of the batch once it is good or has stalled. `stop(costs)` may end them all.
+    A start drops out of the batch once it is good or has stalled: `patience` evaluations have not gained
+    `min_gain` of its cost. `stop(costs)` may end them all.
     """
     points = np.clip(starts, lower, upper)
     walls = walls or Walls(np.zeros((0, points.shape[1])), np.zeros(0))
@@ -111,9 +112,9 @@ def descend(
     moving = np.isfinite(costs)
     for _ in range(max_evaluations - 1):
         moving &= costs > good_cost
-        if len(history) > _PATIENCE:
+        if len(history) > patience:
             # A run of refused steps is no stall: the damping is still finding its level.
-            moving &= (costs < (1 - min_gain) * history[-1 - _PATIENCE]) | ((growth > 2) & (growth < 256))
+            moving &= (costs < (1 - min_gain) * history[-1 - patience]) | ((growth > 2) & (growth < 256))
         active = np.flatnonzero(moving)
         if not len(active) or (stop is not None and stop(costs)):
             break

@@ -93,7 +93,9 @@ def _polish(bench: Workbench, point: RealArray, truncation: int, effort: float) 
         weighed = partial(
             _with_sensitivity, rough, pull / (1 + bench.sensitivity(point[None], truncation)[0])
         )
-        point = bench.descend(weighed, point[None], walls, evaluations, min_gain=0.05, damping=1e-4)[0][0]
+        (point,), _ = bench.descend(
+            weighed, point[None], walls, evaluations, min_gain=0.03, patience=3, damping=1e-4
+        )
     return point
 
 

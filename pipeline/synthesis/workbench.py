@@ -66,6 +66,7 @@ class Workbench:
         good_cost: float = 0.0,
         min_gain: float,
         damping: float,
+        patience: int = 6,
         enough: float = math.inf,
     ) -> tuple[RealArray, RealArray]:
         """Ends early once `enough` of the points are good."""
@@ -79,6 +80,7 @@ class Workbench:
             max_step=self.stride,
             good_cost=good_cost,
             min_gain=min_gain,
+            patience=patience,
             damping=damping,
             stop=lambda costs: self.effort.spent > self.effort_limit or (costs <= good_cost).sum() >= enough,
         )
