@@ -79,6 +79,16 @@ class Drawing:
             if flat[array.cell]:
                 yield flat[array.cell], array
 
+    def radius_about(self, centre: tuple[float, float]) -> float:
+        """How far the farthest vertex lies from a point."""
+        radii = [0.0]
+        for layer in self.layers:
+            for rings, array in self.blocks(layer):
+                points = np.concatenate(rings) + array.origin - centre
+                far_copy = points + (np.array(array.counts) - 1) * array.pitch
+                radii.append(np.hypot(*np.maximum(np.abs(points), np.abs(far_copy)).T).max())
+        return float(max(radii))
+
     def bounds(self) -> tuple[float, float, float, float]:
         corners = []
         for layer in self.layers:

@@ -51,7 +51,9 @@ def write(drawing: Drawing, path: Path) -> list[Path]:
 
 
 def _attributes(function: str, negative: bool = False) -> str:
-    return f"%TF.FileFunction,{function}*%\n%TF.FilePolarity,{'Negative' if negative else 'Positive'}*%\n"
+    """In the format's comment form, which readers older than X2 pass over where they would refuse %TF."""
+    polarity = "Negative" if negative else "Positive"
+    return f"G04 #@! TF.FileFunction,{function}*\nG04 #@! TF.FilePolarity,{polarity}*\n"
 
 
 def _copper(number: int, count: int, negative: bool = False) -> str:

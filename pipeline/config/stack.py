@@ -29,7 +29,7 @@ def period_of(config: Config) -> float:
 def check_period(period: float, frequency: float, key: str) -> None:
     low, high = limits.PERIOD_WAVELENGTHS
     wavelengths = period * frequency / SPEED_OF_LIGHT
-    if not low <= wavelengths <= high * (1 + 1e-12):
+    if not low * (1 - 1e-12) <= wavelengths <= high * (1 + 1e-12):
         cause = (
             f"the period of {format_length(period)} is {wavelengths:.4g} wavelengths, outside the limits "
             f"of {low:g} to {high:g}; check the units of the period and the frequency"

@@ -112,7 +112,7 @@ def matrix_table(network: Network) -> Table | None:
     matrix = network.s[network.design_index].tolist()
     rows = [[Cell(f"to {n + 1}", notes[n]), *map(_s_cell, row)] for n, row in enumerate(matrix)]
     if not network.is_lossless:
-        lost = [max(0.0, 1 - sum(abs(s) ** 2 for s in column)) for column in zip(*matrix, strict=True)]
+        lost = [1 - sum(abs(s) ** 2 for s in column) for column in zip(*matrix, strict=True)]
         rows.append([Cell("absorbed"), *(Cell(wording.percent(share), shade=share) for share in lost)])
     return Table(head, rows)
 

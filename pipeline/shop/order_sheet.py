@@ -69,8 +69,10 @@ def _layer_rows(mask: WrittenMask, options: MaskOptions) -> Rows:
         elif layer == LABEL_LAYER:
             label = [f'the label "{printable(options.label)}"'] if options.label else []
             role = " and ".join(["a bold F"] * options.marks + label)
+        elif layer == LABEL_LAYER + 1:
+            role = "alignment marks of sheet 1: crosses, left and right of the array"
         else:
-            role = f"alignment marks of sheet {layer - LABEL_LAYER}"
+            role = f"alignment marks of sheet {layer - LABEL_LAYER}: four squares, to centre on a cross"
         rows.append((f"{layer}/0", role))
     return rows
 
@@ -91,6 +93,10 @@ def _size_rows(mask: WrittenMask, process: Process, options: MaskOptions) -> Row
         ("Array", f"{shape}, {copies} whole cells, {size(width * grid, height * grid)} from (0, 0)"),
         ("All data", rectangle(*(steps * grid for steps in mask.drawing.bounds()))),
     ]
+    if options.aperture == "round":
+        diameter = format_length(2 * grid * mask.drawing.radius_about((width / 2, height / 2)))
+        centre = f"({format_length(width * grid / 2)}, {format_length(height * grid / 2)})"
+        rows.append(("Wafer", f"centre it on {centre}; all data lie within a diameter of {diameter}"))
     if "gerber" in mask.paths:
         rows.append(("Board outline", rectangle(*gerber.board_outline(mask.drawing))))
     return rows

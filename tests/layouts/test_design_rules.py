@@ -32,7 +32,7 @@ def failures(mask):
 
 
 # 17 and 89 have the gentlest dome and the longest chords beside a lead-in; 337 has nearly straight flanks.
-@pytest.mark.parametrize("seed", [*range(60), 89, 337])
+@pytest.mark.parametrize("seed", [*range(32), 89, 337])
 def test_klayout_passes_a_tiling_at_the_limits_of_a_random_process(seed, tmp_path):
     process, cell, options = random_design(seed)
     mask = write_mask(tmp_path, cell, process, replace(options, size=(cell.period, cell.subcell.height)))

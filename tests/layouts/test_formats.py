@@ -1,4 +1,5 @@
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 import shapely
 from mask_readers import PROCESS, UM, example_cell, random_design, read_layout, region
+from matplotlib.image import imread
 
 from layouts.export import read_back, write_mask
 from layouts.formats import FORMATS, gerber
@@ -100,6 +102,40 @@ def test_pygerber_sees_the_same_layers(step_and_repeat, tmp_path, monkeypatch):
     assert "Copper,L2,Bot" in (tmp_path / "mask_ground.gbr").read_text()
     box = reference.top_cell().bbox().enlarged(2_000_000)
     assert f"X{box.right}Y{box.top}D01*" in (tmp_path / "mask_outline.gbr").read_text()
+
+
+@pytest.mark.skipif(not shutil.which("gerbv") and not os.environ.get("CI"), reason="gerbv is not installed")
+def test_gerbv_draws_a_repeated_block_where_klayout_has_metal_and_complains_of_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(gerber, "MAX_FLAT_VERTICES", 0)
+    options = MaskOptions(size=(1.2e-3, 1.2e-3), formats=("gerber",), aperture="round", marks=False)
+    write_mask(tmp_path, example_cell(2), PROCESS, options)
+    side, step = 1270, 1000  # pixels, and nanometres a pixel
+    command = [
+        "gerbv",
+        "-x",
+        "png",
+        "-o",
+        "seen.png",
+        "-B",
+        "0",
+        "-D",
+        "25400",
+        "-O",
+        "0x0",
+        "-W",
+        "0.05x0.05",
+    ]
+    done = subprocess.run([*command, "mask_sheet1.gbr"], cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, "Unknown" in done.stderr) == (0, False)
+    seen = imread(tmp_path / "seen.png")[::-1, :, :3].any(axis=2)
+
+    metal = region(read_layout(tmp_path / "mask.gds"), None, 1)
+    inside, near = (
+        np.array(metal.sized(margin).rasterize(kdb.Point(0, 0), kdb.Vector(step, step), side, side)) > 0
+        for margin in (-2 * step, 2 * step)
+    )
+    assert inside.mean() > 0.2
+    assert seen[inside].all() and not seen[~near].any()
 
 
 def test_two_processes_write_the_same_bytes(tmp_path):

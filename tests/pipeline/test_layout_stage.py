@@ -1,9 +1,11 @@
 import hashlib
+import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from mask_readers import PROCESS, UM, example_cell
+from mask_readers import PROCESS, UM, example_cell, read_layout, region
 
 from layouts.cell import Atom
 from layouts.options import MaskOptions
@@ -96,6 +98,18 @@ def test_the_order_sheet_states_the_bias_in_a_calibrated_table(tmp_path, monkeyp
     monkeypatch.setattr(cells, "tables", lambda spec, design: (Table(None, (), etch_bias=0.4 * UM),))
     sheet = order_sheet(tmp_path, replace(SPEC, cells=CellsSpec(tables=(Path("calibrated.csv"),))))
     assert "widens gaps by 400 nm" in sheet and "add no bias" in sheet
+
+
+def test_the_order_sheet_gives_the_wafer_that_holds_the_marks_too(tmp_path):
+    sheet = order_sheet(tmp_path, replace(SPEC, mask=MaskOptions(size=(7e-3, 7e-3), aperture="round")))
+    x, y, diameter = map(
+        float, re.search(r"on \((\S+) mm, (\S+) mm\).* diameter of (\S+) mm", sheet).groups()
+    )
+    read = read_layout(tmp_path / "mask.gds")
+    shapes = (shape for layer in (1, 50, 51) for shape in region(read, None, layer).each())
+    points = [(point.x / 1e6, point.y / 1e6) for shape in shapes for point in shape.each_point_hull()]
+    assert diameter == pytest.approx(2 * max(math.dist(point, (x, y)) for point in points), abs=1e-4)
+    assert diameter > 7
 
 
 def test_a_failed_check_heads_the_order_sheet(tmp_path):
