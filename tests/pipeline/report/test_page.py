@@ -3,6 +3,7 @@ import json
 import os
 import re
 import tomllib
+from pathlib import Path
 
 import pytest
 from browser import find_chromium, open_tab
@@ -115,3 +116,16 @@ def test_a_sheet_s_page_has_the_parts_that_apply(tab, tmp_path):
     assert text_of(tab, "#matrix tr:last-child:has(td)").startswith(f"absorbed {100 * absorbed:.2f} %")
     assert "Lit at −45°" in tab.evaluate("document.querySelector('#fields').textContent")  # the other port
     assert_quiet(tab, tmp_path / "report.html")
+
+
+def test_the_manual_names_every_key_and_column_of_the_studies(masked):
+    def keys(value):
+        if isinstance(value, dict):
+            return set(value).union(*(keys(item) for key, item in value.items() if key != "sigma"))
+        return set().union(*map(keys, value)) if isinstance(value, list) else set()
+
+    names = keys(masked.data["studies"])
+    for name in ("sweep_angle.csv", "pattern.csv"):
+        names |= set((masked.folder / name).read_text().partition("\n")[0].split(","))
+    manual = (Path(__file__).parents[3] / "docs" / "report.md").read_text("utf-8")
+    assert names <= set(re.findall(r"`(\w+)`", manual))
