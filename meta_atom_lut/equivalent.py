@@ -8,7 +8,7 @@ import numpy as np
 from layouts.atoms import room
 from layouts.cell import Atom
 from meta_atom_lut.lookup import admittance
-from meta_atom_lut.meanders import slot_stretch
+from meta_atom_lut.meanders import facing_length
 from meta_atom_lut.table import Table
 from meta_atom_lut.uniform_sheet import SizeCurve, gap_curve, sheet_admittance, strip_curve
 from scattering.fullwave.expansion import MEDIUM
@@ -42,7 +42,7 @@ def equivalent(table: Table, atom: Atom, breadth: float) -> Equivalent:
     narrow, wide = (_size(curve, table, Atom("gap", straight.size * factor)) for factor in (1, step))
     exponent = float(np.log(wide / narrow) / np.log(step)) or 1.0
     if atom.kind == "meander":  # each length of a narrow slot loses as much as a straight one
-        exponent *= float(slot_stretch(atom.size, setup.subcell, setup.process))
+        exponent *= facing_length(atom.size, setup.subcell, setup.process)
     return Equivalent(_size(curve, table, atom), breadth, straight.size, exponent)
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
+import shapely
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
@@ -52,6 +53,22 @@ def slot_stretch(amplitude: ArrayLike, subcell: Subcell, process: Process) -> Re
     slopes = 2 * math.pi / wavelength * np.asarray(amplitude)[..., None] * np.cos(phases)
     share = meander.periods(subcell, process) * wavelength / (subcell.across_field - subcell.isolation)
     return 1 + share * (np.sqrt(1 + slopes**2).mean(axis=-1) - 1)
+
+
+@lru_cache(maxsize=512)
+def facing_length(amplitude: float, subcell: Subcell, process: Process) -> float:
+    """∫ (minimum gap / distance to the other bank) along the drawn edge, over that of a straight slot.
+
+    It scales the capacitance of the slot's walls, and what an etch takes. Rounded tips make it less than
+    the stretch.
+    """
+    edge = np.column_stack(meander.edge(amplitude, subcell, process))
+    points = shapely.get_coordinates(shapely.segmentize(shapely.LineString(edge), process.min_gap))
+    breadth = edge[-1, 0] - edge[0, 0]
+    shifts = [0.0] if subcell.isolation else [-breadth, 0.0, breadth]
+    other_bank = shapely.multilinestrings([np.array([shift, 0.0]) - edge for shift in shifts])
+    distances = shapely.distance(shapely.points(0.5 * (points[1:] + points[:-1])), other_bank)
+    return float(np.linalg.norm(np.diff(points, axis=0), axis=1) @ (process.min_gap / distances) / breadth)
 
 
 def _nearby(stack: Stack, subcell: Subcell) -> Stack:

@@ -48,7 +48,7 @@ def equivalent_gap(setup: TableSetup, atom: Atom, etch_bias: float = 0.0) -> flo
     slot_length = room.breadth(cell)
     if wavy:
         capacitance *= _meander_gain(setup, atom.size, etch_bias)
-        slot_length *= float(meanders.slot_stretch(atom.size, cell, process))
+        slot_length *= meanders.facing_length(atom.size, cell, process) if process.metal_thickness else 1.0
     # The slot's walls are parallel plates, filled with what lies above the sheet.
     walls = (
         VACUUM_PERMITTIVITY * permittivities(setup)[0] * process.metal_thickness * slot_length / slot_width
