@@ -13,7 +13,7 @@ from layouts.rules import design_process
 from meta_atom_lut.meanders import slot_stretch, tallest_amplitude, trusted_amplitude
 from meta_atom_lut.table import TableSetup
 from meta_atom_lut.table_file import stored_cell
-from meta_atom_lut.uniform_sheet import sheet_admittance
+from meta_atom_lut.uniform_sheet import NARROWEST_STRIP, sheet_admittance
 from metasurface_io.errors import InputError
 from pipeline.design import CellPlan
 from pipeline.drawable import check_solvable, given_admittances, is_film
@@ -27,7 +27,8 @@ from scattering.stack import Stack, plane_impedances
 # Each plan as (the susceptance that it reaches over the estimated need, the isolation over W).
 _PLANS = ((1.0, 0.3), (1.6, 0.3), (1.3, 0.55), (2.6, 0.2))
 _SUBCELLS_PER_WAVELENGTH = 20
-_FILM_SUBCELLS_PER_WAVELENGTH = 4  # at the least
+_FEWEST_PER_WAVELENGTH = 3
+_FEWER = (0.8, 0.62, 0.5)  # counts to fall back on, as shares of the smallest planned
 _COMFORTABLE_PATCHES = 40  # in all sheets; more are taken only to keep subcells below λ/8
 
 
@@ -59,14 +60,19 @@ def cell_plans(spec: Spec) -> tuple[CellPlan, ...]:
     spec = replace(spec, cells=_with_stored_cell(spec))
     plans = [_plan(spec, reach, share, strips=index > 1) for index, (reach, share) in enumerate(_PLANS)]
     check_solvable(spec, plans[0].count, plans[0].subcell)
-    if spec.polarization == "TM" and ("patch",) in plans[0].kinds and not _has_fixed_count(spec):
-        # Film has no meanders, so only longer patches give it more capacitance.
-        fewest = max(
-            2, math.ceil(_FILM_SUBCELLS_PER_WAVELENGTH * spec.period * spec.frequency / SPEED_OF_LIGHT)
-        )
-        for count in range(min(plan.count for plan in plans) - 1, fewest - 1, -1)[:3]:
-            plans.append(CellPlan(count, _subcell(spec, count, spec.cells.height, 0.0), plans[0].kinds))
+    # In TM only wider subcells give more capacitance, and in TE only they give weaker strips.
+    if (spec.polarization == "TM" or ("strip",) in plans[0].kinds) and not _has_fixed_count(spec):
+        last = min(plans, key=lambda plan: plan.count)
+        height = spec.cells.height if spec.polarization == "TM" else last.subcell.height
+        for share in _FEWER:
+            count = min(max(round(share * last.count), _fewest(spec)), last.count)
+            if count < last.count:
+                plans.append(CellPlan(count, _subcell(spec, count, height, _PLANS[0][1]), last.kinds))
     return tuple(dict.fromkeys(plans))
+
+
+def _fewest(spec: Spec) -> int:
+    return max(2, math.ceil(_FEWEST_PER_WAVELENGTH * spec.period * spec.frequency / SPEED_OF_LIGHT))
 
 
 def _with_stored_cell(spec: Spec) -> CellsSpec:
@@ -91,7 +97,7 @@ def _plan(spec: Spec, reach: float, isolation_share: float, strips: bool) -> Cel
         reach, isolation_share = _PLANS[0]
     options = [
         CellPlan(count, _subcell(spec, count, height, isolation_share), kinds)
-        for count, height in _shapes(spec)
+        for count, height in _shapes(spec, kinds)
     ]
     stack = middle_stack(spec)
     low, high = 0, len(options) - 1
@@ -107,7 +113,7 @@ def _plan(spec: Spec, reach: float, isolation_share: float, strips: bool) -> Cel
     return options[low]
 
 
-def _shapes(spec: Spec) -> list[tuple[int, float | None]]:
+def _shapes(spec: Spec, kinds: tuple[tuple[AtomKind, ...], ...]) -> list[tuple[int, float | None]]:
     """Counts and heights in order of their length along E, which ends well below a patch's resonance."""
     process, count = drawing_process(spec), plain_count(spec)
     densest = max([1.0] + [slab.permittivity for slab in spec.slabs])
@@ -116,6 +122,8 @@ def _shapes(spec: Spec) -> list[tuple[int, float | None]]:
     fixed_count = _has_fixed_count(spec)
     if not fixed_count:
         count = max(min(count, math.floor(spec.period / narrowest)), 2)
+        for sheet, own in zip(spec.sheets, kinds, strict=True):
+            count = _count_for_strips(spec, sheet, count) if own == ("strip",) else count
     if spec.polarization == "TM":
         orders = max([_harmonics(spec)] + [abs(target.order or 0) for target in spec.targets])
         fewest = max(4, 2 * orders + 2, math.ceil(spec.period / (0.7 * longest)))
@@ -127,6 +135,20 @@ def _shapes(spec: Spec) -> list[tuple[int, float | None]]:
     tallest = min(longest, 40 * spec.period / count)
     heights = {float(f"{height:.2g}") for height in np.geomspace(shortest, tallest, 32)}
     return [(count, height) for height in sorted(heights)]
+
+
+def _count_for_strips(spec: Spec, sheet: SheetSpec, most: int) -> int:
+    """The most subcells whose narrowest strip is as weak as the sheet is likely to need."""
+    given, wavelength = given_admittances(sheet), SPEED_OF_LIGHT / spec.frequency
+    weakest = 1.2 if given is None else 0.9 * VACUUM_IMPEDANCE * float(np.abs(given).min())
+    fewest = min(max(2 * _fewest(spec), 3 * _harmonics(spec) + 1), most)
+    for count in range(most, fewest, -1):
+        pitch = spec.period / count
+        share = max(drawing_process(spec).min_width / pitch, NARROWEST_STRIP)
+        reactance = -pitch / wavelength * math.log(math.sin(0.5 * math.pi * share))  # over η0
+        if reactance * weakest >= 1:
+            return count
+    return fewest
 
 
 def _has_fixed_count(spec: Spec) -> bool:

@@ -42,7 +42,10 @@ class Landscape:
     def seconds_per_evaluation(self) -> float:
         """A nominal cost, from the size alone, so that budgets don't depend on the machine."""
         size = self._rows.unknowns(COARSE) / 540
-        return len(self.objective.illuminations) * (0.01 + 0.03 * size + 0.012 * size**2 + 0.01 * size**3)
+        moments = (0.015 + 0.02 * size) * (1 + self._vary_breadths)
+        return moments + len(self.objective.illuminations) * (
+            0.01 + 0.01 * size + 0.012 * size**2 + 0.01 * size**3
+        )
 
     def position(self, atoms: SheetAtoms) -> RealArray:
         flat = [atom for row in atoms for atom in row]

@@ -12,6 +12,7 @@ from pipeline.context import Context
 from pipeline.design import CellPlan, Design
 from pipeline.plan import needs_search
 from pipeline.retuning.landscape import Landscape
+from pipeline.retuning.own_response import own_response
 from pipeline.retuning.tuning import FEW_KNOBS, Tuned, tune
 from pipeline.spec import Spec
 from pipeline.stages.discretize import discretize
@@ -28,11 +29,15 @@ _GOOD = 0.9  # of accept; the rest is for the finer basis that gives the verdict
 _MET_AS_METAL = (
     "The sheet design misses the targets; the sizes that meet them were found on the full-wave model."
 )
+_UNLIKE_ITS_SHEET = "The mask does not scatter as the given sheet does: it is off by {:.3g} × `accept`."
 
 
 def retune(spec: Spec, design: Design, context: Context) -> Design:
-    if spec.retune and spec.targets:
-        design = _best_attempt(spec, design, context)
+    targets = spec.retune and (spec.targets or own_response(spec, design))
+    if targets:
+        design, error = _best_attempt(replace(spec, targets=targets), design, context)
+        if error > 1 and not spec.targets:
+            design = replace(design, warnings=(*design.warnings, _UNLIKE_ITS_SHEET.format(error)))
     else:
         design = replace(design, atoms=design.mapped_atoms)
     assert design.atoms is not None
@@ -41,7 +46,8 @@ def retune(spec: Spec, design: Design, context: Context) -> Design:
     )
 
 
-def _best_attempt(spec: Spec, design: Design, context: Context) -> Design:
+def _best_attempt(spec: Spec, design: Design, context: Context) -> tuple[Design, float]:
+    """Also its worst error, in units of accept."""
     context.progress("sizing the atoms on the full-wave model")
     chosen, best = design, _tune(spec, design)
     spent, fallbacks = best.seconds, _fallbacks(spec, design)
@@ -59,7 +65,7 @@ def _best_attempt(spec: Spec, design: Design, context: Context) -> Design:
     warnings = chosen.warnings + (() if chosen is design else (_fallback_warning(design, chosen),))
     if best.error <= 1:
         warnings = tuple(_MET_AS_METAL if one == SHEET_MISSED else one for one in warnings)
-    return replace(chosen, atoms=best.atoms, warnings=warnings)
+    return replace(chosen, atoms=best.atoms, warnings=warnings), best.error
 
 
 def _fallbacks(spec: Spec, design: Design) -> list[Design]:
@@ -70,7 +76,9 @@ def _fallbacks(spec: Spec, design: Design) -> list[Design]:
     pairs = [(rank, index) for rank in range(len(candidates)) for index in range(len(plans))]
     # Where retuning searches from starts of its own, the other designs add nothing.
     pairs = [(rank, index) for rank, index in pairs if not rank or _knobs(plans[index]) > FEW_KNOBS]
-    pairs.sort(key=lambda pair: pair[0] + 1.6 * pair[1])
+    # If no sheet in this cell met the targets, other cells promise more than other sheets.
+    cell_cost = 0.3 if SHEET_MISSED in design.warnings else 1.6
+    pairs.sort(key=lambda pair: pair[0] + cell_cost * pair[1])
     return [
         replace(
             design,
