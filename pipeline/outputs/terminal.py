@@ -49,6 +49,7 @@ def summary(result: Result) -> str:
     blocks = [
         _wrapped(_description(data)),
         _outcome_table(result) if result.outcomes else _response_table(result),
+        _wrapped(_studies(data["studies"] or {})),
         _wrapped([*failed, *(f"Warning: {warning}" for warning in result.warnings)]),
         _wrapped(ending),
     ]
@@ -80,6 +81,23 @@ def _description(data: dict[str, Any]) -> list[str]:
     if robustness := data["robustness"]:
         changes = [f"{name} {change:.2g}" for name, change in robustness.items() if change is not None]
         lines.append(f"Change of S for a 1 % error in: {', '.join(changes)}")
+    return lines
+
+
+def _studies(studies: dict[str, Any]) -> list[str]:
+    lines = []
+    sweep = studies.get("frequency_sweep") or {"bandwidths": []}
+    bands = [band for band in sweep["bandwidths"] if band["criterion"] == "accept"]
+    if bands and all(band["from_hz"] for band in bands):
+        low, high = max(band["from_hz"] for band in bands), min(band["to_hz"] for band in bands)
+        if low < high:
+            digits = max(3, 2 + math.ceil(math.log10(high / (high - low))))
+            ends = " to ".join(format_frequency(float(f"{end:.{digits}g}")) for end in (low, high))
+            whole = " at least" * (low == sweep["from_hz"] or high == sweep["to_hz"])
+            lines.append(f"Band within accept:{whole} {ends}")
+    if tolerance := studies.get("tolerance"):
+        low, high = (100 * end for end in tolerance["interval"])
+        lines.append(f"Yield: {100 * tolerance['yield']:.0f} % (95 % interval: {low:.0f} to {high:.0f} %)")
     return lines
 
 

@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -43,14 +44,23 @@ def cluster_client(address: str) -> Iterator[Any]:
 def cluster_map(client: Any, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
     """The scheduler gives the tasks of a lost worker to the others."""
     import cloudpickle
+    from distributed import KilledWorker
+    from distributed.comm import CommClosedError
 
     # As bytes, so that Dask neither looks inside the items nor shares an object between threads.
     task = partial(_apply_on_cluster, cloudpickle.dumps(function))
-    futures = client.map(task, [cloudpickle.dumps(item) for item in items], pure=False)
+    pickled = [cloudpickle.dumps(item) for item in items]
     try:
-        return [pickle.loads(result) for result in client.gather(futures)]
-    finally:
-        client.cancel(futures)
+        # Futures that go out of scope are cancelled, so a failure leaves no work on the cluster.
+        results = client.gather(client.map(task, pickled, pure=False))
+    except KilledWorker:
+        cause = "one task ended several workers in turn; give each more memory, or run without the cluster"
+        raise InputError(None, "--scheduler", cause) from None
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
+        raise InputError(None, "--scheduler", "the cluster was lost during the run; run again") from None
+    return [pickle.loads(result) for result in results]
 
 
 def _apply_on_cluster(function: bytes, item: bytes) -> bytes:

@@ -18,6 +18,7 @@ from scattering.constants import ComplexArray, RealArray
 from scattering.waves import Illumination, open_orders
 
 TOLERANCE = 3e-4  # in S, between the last two fits
+_LOSSLESS = 1e-6  # how far the singular values of S may be from 1
 _FIRST_SHARES = (0.0, 1.0, 0.5, 0.2, 0.8)  # of a stretch: the points that are solved before any fit
 
 Line = Sequence[Illumination]  # one for each point of the grid
@@ -57,9 +58,14 @@ class _Stretch:
 
     def hand_over(self, solutions: Solutions) -> None:
         if self.fit is not None and not self.wanted:
-            like = solutions.ordered(next(iter(self.points.values())))
-            for point, entries in zip(self.points.values(), self.fit, strict=True):
-                solutions.estimate(point, replace(like, matrix=entries.reshape(like.matrix.shape)))
+            known = [solutions.ordered(point) for point in self.points.values() if solutions.is_solved(point)]
+            matrices = self.fit.reshape(-1, *known[0].matrix.shape)
+            # The nearest unitary matrix is a better guess for a lossless device, and is as symmetric.
+            if all(np.abs(np.linalg.svdvals(item.matrix) - 1).max() < _LOSSLESS for item in known):
+                left, _, right = np.linalg.svd(matrices)
+                matrices = left @ right
+            for point, matrix in zip(self.points.values(), matrices, strict=True):
+                solutions.estimate(point, replace(known[0], matrix=matrix))
 
 
 def sample(

@@ -18,6 +18,8 @@ from metasurface_io.errors import InputError
 from pipeline.parallel import cluster, open_map
 from pipeline.parallel.local import stop_workers
 
+LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+
 
 @pytest.fixture(scope="module", autouse=True)
 def _no_workers_left():
@@ -86,11 +88,22 @@ def test_a_scheduler_that_does_not_answer(monkeypatch):
             pass
 
 
+def test_a_scheduler_that_goes_away_is_no_fault_of_the_program(monkeypatch):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 2)
+    with LocalCluster(
+        n_workers=1, processes=False, scheduler_kwargs={"dashboard": False}, **LOOPBACK
+    ) as local:
+        address = local.scheduler_address
+        with pytest.raises(InputError, match="cluster was lost"), open_map(scheduler=address) as parallel_map:
+            assert parallel_map(abs, [-1]) == [1]
+            local.close()
+            parallel_map(abs, [-1])
+
+
 @pytest.fixture
 def two_workers(tmp_path):
     """A scheduler and two worker processes, on loopback only."""
-    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **loopback) as scheduler:
+    with LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **LOOPBACK) as scheduler:
         address = scheduler.scheduler_address
         command = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--no-nanny", "--nthreads=1"]
         command += ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]

@@ -12,6 +12,7 @@ from mask_readers import read_layout
 from report_cases import GROUND, SLAB, config, sheet
 
 import pipeline
+from pipeline.outputs.terminal import summary
 
 NAME = '=1+1,</title></pre><script>window.ran = true</script><img src="x.png">{{ 7 * 7 }}$\\frac{$'
 EVERY_SECTION = (
@@ -116,6 +117,14 @@ def test_a_sheet_s_page_has_the_parts_that_apply(tab, tmp_path):
     assert text_of(tab, "#matrix tr:last-child:has(td)").startswith(f"absorbed {100 * absorbed:.2f} %")
     assert "Lit at −45°" in tab.evaluate("document.querySelector('#fields').textContent")  # the other port
     assert_quiet(tab, tmp_path / "report.html")
+
+
+def test_the_terminal_gives_the_band_and_the_yield(masked):
+    studies, printed = masked.data["studies"], summary(masked)
+    band = studies["frequency_sweep"]["bandwidths"][0]
+    ends = re.search(r"Band within accept:.* (\S+) GHz to (\S+) GHz", printed).groups()
+    assert [1e9 * float(end) for end in ends] == pytest.approx([band["from_hz"], band["to_hz"]], rel=1e-3)
+    assert f"Yield: {100 * studies['tolerance']['yield']:.0f} %" in printed
 
 
 def test_the_manual_names_every_key_and_column_of_the_studies(masked):

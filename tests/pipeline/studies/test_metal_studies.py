@@ -33,7 +33,7 @@ def test_interpolated_points_equal_their_own_solves(studies, axis):
 def test_the_network_is_unitary_symmetric_and_the_verdict_s_at_the_design_frequency(studies):
     network = studies.network
     assert network.pinned and network.interpolated > 20
-    assert network.unitarity_error < 1e-3 and network.asymmetry < 1e-3
+    assert network.unitarity_error < 1e-6 and network.asymmetry < 1e-3
     (retro,) = (item.s for item in studies.best.responses if (item.incidence, item.order) == (45, -1))
     assert network.s[network.design_index, 0, 0] == pytest.approx(retro, abs=1e-3)
 
