@@ -26,7 +26,8 @@ SHEET_LOAD = 1 / VACUUM_IMPEDANCE
 # The least |η0 Y| of a TM step, times k_z/k0 of the highest order; it converges best on a strip grating.
 _OPEN_STEP = 0.3
 _MAX_DENSE_UNKNOWNS = 1300
-_MAX_BANDED_ENTRIES = 100_000
+# Entries of a band matrix: in general, and where the guided waves are known to need more.
+_MAX_BANDED_ENTRIES, _MAX_GUIDED_ENTRIES = 100_000, 3_000_000
 
 
 @dataclass(frozen=True)
@@ -144,12 +145,13 @@ class SheetModel:
     def _truncations(self, illumination: Illumination) -> list[int]:
         """At least three, each twice the last, from the first that could be enough."""
         sheets = max(len(self.profiles), 1)
+        least = len(open_orders(self.period, illumination)) // 2 + 2 * self._harmonics + 4
+        first = max(least + self._guided_orders(illumination), 8)
         unknowns = _MAX_DENSE_UNKNOWNS
         if self.is_banded(illumination):
-            unknowns = _MAX_BANDED_ENTRIES // (3 * sheets * (self._harmonics + 1))
-        least = len(open_orders(self.period, illumination)) // 2 + 2 * self._harmonics + 4
+            rows = 3 * sheets * (self._harmonics + 1)
+            unknowns = max(_MAX_BANDED_ENTRIES // rows, min(8 * sheets * first, _MAX_GUIDED_ENTRIES // rows))
         largest = max(unknowns // (2 * sheets), 4 * least)
-        first = max(least + self._guided_orders(illumination), 8)
         if self._steps:
             # Steps scatter into the orders around each multiple of their count: the error is regular there.
             first = self._steps * math.ceil(first / self._steps)

@@ -52,7 +52,10 @@ def _trial(problem: Problem, number: int, index: int, parents: tuple[Candidate, 
     harmonics = _harmonics(problem, number, index, stretch=unmet and bool(parents))
     if parents:
         harmonics = max(harmonics, _reach(problem, parents[0]))
-    rules = tuple(problem.rules(sheet, harmonics, lossy, signs[sheet], headroom, scale) for sheet in sheets)
+    share = min(1, 3 / len(sheets))  # many strong sheets make a cavity, which is brittle
+    rules = tuple(
+        problem.rules(sheet, harmonics, lossy, signs[sheet], headroom, share * scale) for sheet in sheets
+    )
     # Weak inductive sheets with no loss guide TM waves far out.
     far = scale < 1 and any(one and one.guides_tm and not one.lossy for one in rules)
     return Trial(

@@ -18,7 +18,7 @@ from pipeline.synthesis.trial import run_trial
 _MAX_CANDIDATES = 8
 # Efforts are nominal seconds of one core.
 _EFFORT_IN_PROCESS = 1.5  # about what it costs to start the workers
-_EFFORT_ONCE_MET, _TOTAL_EFFORT = 6.0, 20.0
+_EFFORT_ONCE_MET, _EFFORT_FOR_ROBUSTNESS, _TOTAL_EFFORT = 3.0, 8.0, 20.0
 _COMFORTABLE = 0.5  # an error, in units of accept, that is not worth a round on the workers
 _TRIALS_PER_ROUND = 6
 _MAX_ROUNDS = 12
@@ -70,16 +70,19 @@ def _in_order(problem: Problem, finds: list[Find], measure: Measure) -> list[Fin
 
 def _run_rounds(problem: Problem, context: Context, finds: list[Find], measure: Measure) -> None:
     """Keeps `finds` up to date, so that an interrupt loses only the round in hand."""
-    spent, idle, climbing = 0.0, 0, False
+    spent, idle, agreeing, climbing = 0.0, 0, 0, False
     for number in range(_MAX_ROUNDS):
         context.progress(_progress(number, finds))
         in_process = climbing or spent < _EFFORT_IN_PROCESS
         trials = plan_round(problem, number, 1 if in_process else _TRIALS_PER_ROUND, finds, stale=idle > 1)
         before = finds[0] if finds else None
         for found, effort in (serial_map if in_process else context.parallel_map)(run_trial, trials):
+            agreeing = agreeing + 1 if finds and _finds_again(finds[0], found) else 0
             finds[:] = best_distinct(finds + found, _MAX_CANDIDATES)
             spent += effort
         best = finds[0]
+        if agreeing > _TRIALS_PER_ROUND and not best.met:
+            return
         idle = 0 if before is None or _is_progress(before, best) else idle + len(trials)
         # A mask is made sturdy by retuning, so its search heeds only the worst sensitivities.
         brittle, climbing = best.met and best.sensitivity > _FRAGILE, False
@@ -88,12 +91,17 @@ def _run_rounds(problem: Problem, context: Context, finds: list[Find], measure: 
             brittle = moved > BRITTLE
             # Robustness comes from spare harmonics, so the best design is given them one rung at a time.
             climbing = moved > _STURDY_MOVE and not _has_spare_harmonics(problem, number)
-        if climbing and spent <= _EFFORT_ONCE_MET:
+        if climbing and spent <= _EFFORT_FOR_ROBUSTNESS:
             idle = 0
         elif spent > _effort_worth_spending(best, brittle) or _is_settled(
             problem, best, brittle, number, idle
         ):
             return
+
+
+def _finds_again(best: Find, found: list[Find]) -> bool:
+    """When trial after trial ends on the same error, it is the least there is."""
+    return bool(found) and abs(min(find.error for find in found) - best.error) < 0.005 * best.error
 
 
 def _has_spare_harmonics(problem: Problem, number: int) -> bool:
@@ -110,7 +118,9 @@ def _is_progress(before: Find, after: Find) -> bool:
 def _effort_worth_spending(best: Find, brittle: bool) -> float:
     if not best.met or best.stepped_error > 1:
         return _TOTAL_EFFORT
-    return _EFFORT_IN_PROCESS if best.error <= _COMFORTABLE and not brittle else _EFFORT_ONCE_MET
+    if brittle:
+        return _EFFORT_FOR_ROBUSTNESS
+    return _EFFORT_IN_PROCESS if best.error <= _COMFORTABLE else _EFFORT_ONCE_MET
 
 
 def _is_settled(problem: Problem, best: Find, brittle: bool, number: int, idle: int) -> bool:
@@ -124,6 +134,8 @@ def _is_settled(problem: Problem, best: Find, brittle: bool, number: int, idle: 
         if brittle and not surveyed:
             return idle >= _TRIALS_PER_ROUND
         return problem.limits is None or best.sensitivity <= (_FRAGILE if spare else _STURDY) or idle >= 1
+    if best.met and best.error <= _COMFORTABLE and best.stepped_error <= 1 and not brittle:
+        return idle >= 1
     if number < min(len(problem.harmonics_ladder), 3) - 1:
         return False
     return idle >= (2 if best.met else 3 * _TRIALS_PER_ROUND)

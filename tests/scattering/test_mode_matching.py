@@ -204,3 +204,12 @@ def test_the_estimated_error_of_steps_holds(polarization):
     solution = model.solve(lit(25, polarization))
     reference = model.solve_truncated(lit(25, polarization), 600)
     assert np.abs(solution.matrix - reference.matrix).max() < 2 * solution.error + 2e-5
+
+
+def test_a_long_period_under_a_strong_sheet_converges():
+    series = np.zeros(49, dtype=complex)
+    series[24], series[[0, 23, 25, 48]] = 0.04j, 0.008j
+    model = on_substrate(FourierProfile(tuple(series)), 40.3)
+    solution = model.solve(lit(0))
+    assert solution.converged
+    assert solution.matrix == pytest.approx(model.solve_truncated(lit(0), 3000).matrix, abs=1e-6)
