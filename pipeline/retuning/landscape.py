@@ -19,6 +19,8 @@ from scattering.stack import Stack
 from scattering.waves import Scattering
 
 _MOST_UNKNOWNS_ANCHORED = 6000
+# Any further error adds to a phase in first order, but to a power near its peak only in second.
+_PHASE_PRIORITY = 4.0
 
 
 class Landscape:
@@ -26,6 +28,8 @@ class Landscape:
 
     def __init__(self, spec: Spec, stack: Stack, cell: UnitCell, tables: Sequence[Table]) -> None:
         self.objective = Objective(spec.targets, spec.accept, cell.period, spec.grounded)
+        strict = replace(spec.accept, phase=spec.accept.phase / _PHASE_PRIORITY)
+        self._phases_first = Objective(spec.targets, strict, cell.period, spec.grounded)
         self._rows = cell_model(spec, stack, cell, tables).rows
         sheets = zip(tables, cell.atoms, self._rows.rows, strict=True)
         self.knobs = [knob for table, atoms, row in sheets for knob in knobs_for(table, atoms, row.breadths)]
@@ -59,6 +63,11 @@ class Landscape:
 
     def residuals(self, position: RealArray, etch_bias: float = 0.0) -> tuple[RealArray, RealArray]:
         values, jacobian = self.objective.residuals(self.solutions(position, etch_bias))
+        assert jacobian is not None
+        return values, jacobian
+
+    def residuals_with_phases_first(self, position: RealArray) -> tuple[RealArray, RealArray]:
+        values, jacobian = self._phases_first.residuals(self.solutions(position))
         assert jacobian is not None
         return values, jacobian
 

@@ -11,7 +11,7 @@ from pipeline.synthesis.least_squares import Residuals, least_squares
 from scattering.constants import RealArray
 
 # Errors are in units of accept.
-_ENOUGH, _CLOSE, _SETTLED = 0.4, 0.2, 0.03
+_COMFORTABLE, _ENOUGH, _CLOSE, _SETTLED = 0.8, 0.4, 0.2, 0.03
 _HARMLESS_ETCH = 0.25  # the change under one standard deviation of etch bias that is not worth reducing
 _ETCH_WEIGHT = 0.3
 _MAX_STEP = 0.35
@@ -38,9 +38,7 @@ def tune(landscape: Landscape, start: SheetAtoms, etch_bias: float, seconds: flo
     if landscape.error(position) <= 20:
         for _ in range(3):
             landscape.anchor(position)
-            anchored = position
-            position = _descend(landscape, landscape.residuals, position, min(effort // 2, 8), _SETTLED)
-            position = min(anchored, _balance(landscape, position, min(effort // 2, 8)), key=landscape.error)
+            anchored, position = position, _settle(landscape, position, min(effort // 2, 8))
             if np.abs(position - anchored).max() < 0.1:
                 break
     atoms = _onto_grid(landscape, position)
@@ -49,6 +47,16 @@ def tune(landscape: Landscape, start: SheetAtoms, etch_bias: float, seconds: flo
     return Tuned(
         atoms, landscape.error(final), float(lost), landscape.evaluations * landscape.seconds_per_evaluation
     )
+
+
+def _settle(landscape: Landscape, position: RealArray, effort: int) -> RealArray:
+    """Where the powers have room to spare, the phases are centred first."""
+    if landscape.error(position) <= _COMFORTABLE:
+        centred = _descend(landscape, landscape.residuals_with_phases_first, position, effort, _SETTLED)
+        if landscape.error(centred) <= max(landscape.error(position), _ENOUGH):
+            return centred
+    settled = _descend(landscape, landscape.residuals, position, effort, _SETTLED)
+    return min(position, _balance(landscape, settled, effort), key=landscape.error)
 
 
 def _start_afresh(landscape: Landscape, best: RealArray, seconds: float, seed: int) -> RealArray:

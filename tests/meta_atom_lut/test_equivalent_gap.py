@@ -1,6 +1,7 @@
-"""The equivalent gap against a full-wave solve of the meander's own polygons. docs/fullwave.md lists the errors.
+"""The equivalent gap against a full-wave solve of the meander's own polygons.
 
 The gap is fitted to the pixel solver's static answer, so the pixels' own error in capacitance drops out.
+docs/fullwave.md lists these errors.
 """
 
 import math

@@ -1,0 +1,66 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from front_configs import RETROREFLECTOR, write
+
+from layouts.cell import UnitCell
+from pipeline.cell_choice import cell_plans
+from pipeline.cells import tables
+from pipeline.config import load
+from pipeline.context import Context
+from pipeline.retuning.landscape import Landscape
+from pipeline.stages.discretize import discretize
+from pipeline.stages.map import map_atoms
+from pipeline.stages.optimize import optimize
+from pipeline.stages.reanalyze import reanalyze
+from pipeline.stages.retune import retune
+
+TM = ('"TE"', '"TM"')
+
+
+def mapped(spec, design):
+    return map_atoms(spec, discretize(spec, design, Context()), Context())
+
+
+@pytest.mark.parametrize("changes", [(), (TM,)], ids=["TE", "TM"])
+@pytest.mark.parametrize("etch_bias", [0.0, 0.2e-6])
+def test_the_knobs_slopes_match_finite_differences(tmp_path, changes, etch_bias):
+    given = (
+        'constraints = ["lossless", "capacitive"]',
+        "coefficients = [[-1, 0, 1e-3], [0, 0, 3e-3], [1, 0, 1e-3]]",
+    )
+    spec = load(write(tmp_path, RETROREFLECTOR, given, ("power = 1.0", "power = 0.6\nphase = 20"), *changes))
+    design = mapped(spec, optimize(spec, Context()))
+    cell = UnitCell(design.period, design.cells.subcell, design.mapped_atoms)
+    landscape = Landscape(spec, design.chosen.stack, cell, tables(spec, design))
+    position, step = landscape.position(cell.atoms), 1e-3 * np.random.default_rng(0).normal(size=6)
+    after, before = (landscape.residuals(position + sign * step, etch_bias)[0] for sign in (1, -1))
+    analytic = landscape.residuals(position, etch_bias)[1] @ step
+    assert analytic == pytest.approx((after - before) / 2, abs=0.01 * np.abs(analytic).max())
+
+
+def test_a_cell_that_cannot_be_retuned_gives_way_to_another(tmp_path):
+    spec = load(write(tmp_path, RETROREFLECTOR, ("count = 6", "count = 17")))
+    design = optimize(spec, Context())
+    too_short = replace(design.cells, subcell=replace(design.cells.subcell, height=60e-6))
+    retuned = retune(spec, mapped(spec, replace(design, cells=too_short, alternatives=())), Context())
+    assert retuned.cells in cell_plans(spec)
+    assert any("The first choice did not retune well" in warning for warning in retuned.warnings)
+    assert reanalyze(spec, retuned, Context()).met
+
+
+def test_what_the_config_fixes_stays_in_every_plan(tmp_path):
+    fixed = ("count = 6", 'count = 6\nheight = "300 um"\nisolation = "25 um"')
+    for changes in ((fixed,), (fixed, TM)):
+        for plan in cell_plans(load(write(tmp_path, RETROREFLECTOR, *changes))):
+            assert (plan.count, plan.subcell.height, plan.subcell.isolation) == pytest.approx(
+                (6, 3e-4, 25e-6)
+            )
+
+
+@pytest.mark.parametrize("change", [TM, ('"capacitive"', '"inductive"')], ids=["TM", "strips"])
+def test_wider_subcells_are_there_to_fall_back_on(tmp_path, change):
+    spec = load(write(tmp_path, RETROREFLECTOR, ('count = 6\natoms = ["gap"]', ""), change))
+    counts = [plan.count for plan in cell_plans(spec)]
+    assert counts[-1] == 3 < counts[0]
