@@ -46,6 +46,8 @@ def summary(result: Result) -> str:
         f"Failed: {check['name']}: {check['detail']}" for check in data["checks"] if not check["passed"]
     ]
     ending = [_verdict(result), *([f"Outputs: {result.folder}"] if result.folder else [])]
+    if result.folder and data["studies"]:
+        ending.append(f"Report: {result.folder / 'report.html'}")
     blocks = [
         _wrapped(_description(data)),
         _outcome_table(result) if result.outcomes else _response_table(result),

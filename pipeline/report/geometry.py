@@ -71,10 +71,17 @@ def sheet_drawings(findings: Findings) -> list[SheetDrawing]:
     ):
         rings = [1e6 * np.array(part.exterior.coords)[:-1] for part in polygon_parts(metal)]
         index = min(range(len(atoms)), key=lambda index: _coarseness(atoms[index]))
-        name = f"Subcell {index + 1}: {atoms[index].kind}, {wording.length(atoms[index].size)}"
+        name = f"Subcell {index + 1}: {_describe(atoms[index])}"
         window = _detail_window(cell, index, atoms[index])
         drawings.append(SheetDrawing(1e6 * cell.period, 1e6 * cell.subcell.height, rings, window, name))
     return drawings
+
+
+def _describe(atom: Atom) -> str:
+    size = wording.length(atom.size)
+    if atom.width is not None:
+        return f"{atom.kind} {wording.length(atom.width)} wide, gap {size}"
+    return f"{atom.kind}, amplitude {size}" if atom.kind == "meander" else f"{atom.kind}, {size}"
 
 
 def _coarseness(atom: Atom) -> float:
