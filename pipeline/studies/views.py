@@ -17,6 +17,7 @@ from scattering.fields import LitStack, face_depths, outgoing_amplitudes, total_
 from scattering.waves import Channel, Model, Scattering, open_orders
 
 _AIR_WAVELENGTHS = 1.5  # shown on each open side of the stack
+_MOST_ORDERS = 1000  # on each side; higher ones vary within a pixel, and a solve can hold 100,000
 _POINTS_PER_WAVELENGTH = 48
 _MOST_DEPTHS_INSIDE = 64
 _THICKEST_SHOWN = 5  # wavelengths in the slabs; of a thicker stack, the part by the lit face is shown
@@ -54,6 +55,8 @@ def view_group(
 ) -> tuple[Scattering, list[View]]:
     """The first wave's solution, and the views of a group of `lit_alike`. `count` views share a figure."""
     solution = model.solve(waves[0].illumination)
+    kept = np.abs(solution.orders) <= _MOST_ORDERS
+    solution = replace(solution, orders=solution.orders[kept], currents=solution.currents[:, kept])
     views = []
     for wave in waves:
         apart = wave.illumination.tangential_wavenumber - waves[0].illumination.tangential_wavenumber

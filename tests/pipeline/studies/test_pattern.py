@@ -30,6 +30,7 @@ def test_a_metal_plate_has_the_textbook_cross_section():
         * (0.04 * 0.03 / WAVELENGTH * np.cos(angles) * np.sinc(0.04 / WAVELENGTH * np.sin(angles))) ** 2
     )
     assert pattern.cross_sections["reflected"] == pytest.approx(expected, abs=1e-5)
+    assert len(studies.views[0].orders) <= 2001  # however many so large an admittance took to solve
     assert pattern.plate_decibels == pytest.approx(pattern.decibels["reflected"].max(), abs=1e-3)
     assert pattern.beamwidth == pytest.approx(math.degrees(0.886 * WAVELENGTH / 0.04), rel=1e-3)
 
