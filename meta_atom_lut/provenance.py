@@ -89,7 +89,12 @@ def _one_cell(text: str) -> str:
 
 def parse(path: Path, comments: Iterable[tuple[int, str]]) -> Provenance:
     """Read numbered comment lines. Without our format line they are prose, and may say anything."""
-    entries = {m[1].lower(): (line, m[2]) for line, text in comments if (m := _ENTRY.fullmatch(text))}
+    comments = list(comments)
+    title = next((index for index, (_, text) in enumerate(comments) if text == TITLE), 0)
+    # Our own lines come first after the title, whatever a user has added around them.
+    entries = {
+        m[1].lower(): (line, m[2]) for line, text in comments[title:][::-1] if (m := _ENTRY.fullmatch(text))
+    }
     version = entries.get("format", (0, ""))[1]
     if version.isdecimal() and version != str(FORMAT_VERSION):
         cause = f"this table has format {version}, and this release reads format {FORMAT_VERSION}"

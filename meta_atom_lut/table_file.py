@@ -76,12 +76,7 @@ def read_table(path: str | PathLike[str], setup: TableSetup) -> tuple[Table, tup
         cause = f"the table has {' and '.join(present)} rows, but the sheet uses {' and '.join(setup.kinds)}"
         raise InputError(path, "atom", cause)
 
-    found = provenance.differences(stated, setup, kinds)
-    if any(difference.serious for difference in found):
-        listed = "; ".join(difference.description for difference in found)
-        raise InputError(path, None, f"the table was made for {listed}. Make it again with this config")
-    warnings = tuple(f"{path.name} was made for {difference.description}" for difference in found)
-
+    warnings = _compare_setups(path, stated, setup, kinds)
     groups = {
         kind: _ordered(path, [item for item in numbered if item[1].atom.kind == kind]) for kind in present
     }
@@ -92,6 +87,21 @@ def read_table(path: str | PathLike[str], setup: TableSetup) -> tuple[Table, tup
             raise InputError(path, "size_um", f"the table has one {kind} size, and needs at least two")
     rows = tuple(row for kind in kinds for row in groups[kind])
     return Table(replace(setup, kinds=kinds), rows, stated.source or path.name, stated.etch_bias), warnings
+
+
+def check_made_for(path: Path, setup: TableSetup) -> tuple[str, ...]:
+    """Warnings, or InputError, for a table's provenance alone."""
+    return _compare_setups(path, _provenance(path, _numbered_lines(path)), setup, setup.kinds)
+
+
+def _compare_setups(
+    path: Path, stated: provenance.Provenance, setup: TableSetup, kinds: Sequence[AtomKind]
+) -> tuple[str, ...]:
+    found = provenance.differences(stated, setup, kinds)
+    if any(difference.serious for difference in found):
+        listed = "; ".join(difference.description for difference in found)
+        raise InputError(path, None, f"the table was made for {listed}. Make it again with this config")
+    return tuple(f"{path.name} was made for {difference.description}" for difference in found)
 
 
 def stored_source(path: Path) -> str | None:

@@ -3,6 +3,7 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from meta_atom_lut.calibration.sweep import ROLE, Sweep
@@ -51,6 +52,8 @@ def assign_roles(sweep: Sweep, grounded: bool) -> Channels:
     if not usable or (chosen and chosen not in usable):
         trace = chosen or next(iter(roles))
         raise _incomplete(sweep, trace, parts[trace])
+    if expression := table.attrs.get("expression"):
+        sweep.warn(f"{expression[1][:80]!r} is an expression, or isn't understood, and is left out")
     # S-parameters come before what was derived from them.
     first = roles[chosen or usable[0]]
     if chosen or first.wave in SHEET_TRACES:
@@ -78,8 +81,11 @@ def largest_transmission(table: pd.DataFrame) -> tuple[str, float] | None:
     """The trace between different ports that has the largest typical |S|, and that value."""
     traces = [trace for trace in table["trace"].unique() if trace not in SHEET_TRACES]
     crossing = table[table["trace"].isin([t for t in traces if len({port for port, _ in ports_of(t)}) > 1])]
-    crossing = crossing[crossing["part"].isin(["complex", "re", "im", "mag"]) & crossing["value"].notna()]
-    typical = crossing["value"].abs().groupby(crossing["trace"], observed=True).median()
+    crossing = crossing[crossing["part"].isin(["complex", "re", "im", "mag", "db"])]
+    values = crossing["value"].to_numpy()
+    in_decibels = (crossing["part"] == "db") | ((crossing["part"] == "mag") & (values.real < 0))
+    sizes = pd.Series(np.where(in_decibels, 10 ** (values.real / 20), np.abs(values)), crossing.index)
+    typical = sizes.groupby(crossing["trace"], observed=True).median().dropna()
     return (str(typical.idxmax()), float(typical.max())) if len(typical) else None
 
 

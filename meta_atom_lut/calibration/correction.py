@@ -13,8 +13,8 @@ from meta_atom_lut.calibration.measurement import CALIBRATED_KINDS, Measurement
 from meta_atom_lut.calibration.model_curve import ModelCurve
 from meta_atom_lut.calibration.physical_fit import PhysicalFit, fit_physics
 from meta_atom_lut.calibration.picture import picture
+from meta_atom_lut.calibration.remainder import remainder
 from meta_atom_lut.calibration.samples import Comparison, Samples, gather
-from meta_atom_lut.calibration.smoothing import smooth
 from meta_atom_lut.model import admittances
 from meta_atom_lut.table import Origin, Row, Table, TableSetup
 from meta_atom_lut.table_file import table_text
@@ -24,7 +24,6 @@ from scattering.constants import ComplexArray, RealArray
 
 CALIBRATED = "calibrated from "  # how the source of a calibrated table starts
 
-_LEAST_SLOPE = 0.05  # of the model's, so that the table can be inverted
 _CROWDED = 0.02  # in ModelCurve.place; a computed row this near a measured one gives way to it
 
 
@@ -118,7 +117,7 @@ def calibrate(
 def _to_normal(
     table: Table, curves: dict[AtomKind, ModelCurve], samples: dict[AtomKind, Samples]
 ) -> tuple[float, ...] | None:
-    """The model's factor from the data's angle to normal incidence, so that the file can show what was found."""
+    """The model's factor from the data's angle to normal incidence; the file shows the value as found."""
     if not any(each.incidence for each in samples.values()):
         return None
     factors: list[float] = []
@@ -179,15 +178,7 @@ def _fit(
         own = np.searchsorted(sizes, data.sizes)
         origins[0 if joint else own[0] : own[-1]] = "interpolated"
         origins[own] = "measured"
-        free = (data.sizes > 0) if joint else np.ones(len(own), dtype=bool)
-        places, excess, steps = curve.place(sizes), (data.levels - levels[own])[free], np.diff(levels.real)
-
-        def is_monotone(correction: RealArray) -> bool:
-            return bool((np.diff(correction) / steps > _LEAST_SLOPE - 1).all())
-
-        known, spread, pinned = places[own][free], data.spread[free], joint is not None
-        levels += smooth(known, excess.real, spread, places, is_monotone, pinned)
-        levels += 1j * smooth(known, excess.imag, spread, places, pinned=pinned)
+        levels += remainder(data, sizes, levels, joined=joint is not None)
     if joint and origins[0] != "measured":
         origins[0] = "extrapolated" if joint[1] == "extrapolated" else "interpolated"
     return _Fitted(sizes, levels, origins.tolist())

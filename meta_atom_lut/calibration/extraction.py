@@ -55,7 +55,7 @@ def scale_permittivity(setup: TableSetup, factor: float) -> TableSetup:
 def sheet_admittances(
     points: Points, setup: TableSetup, fixture: Fixture, passive: bool = False
 ) -> Extracted:
-    """NaN where the entries needed are missing. `passive` first scales any |S| above 1 back to 1."""
+    """NaN where the entries needed are missing. `passive` first scales any gain in power away."""
     matrices = _at_wave_impedance(points, setup, fixture)
     if fixture.upside_down:
         matrices = matrices[..., ::-1, ::-1]
@@ -68,6 +68,8 @@ def sheet_admittances(
     ]
     bare, fields, impedance = (np.array(column)[which] for column in zip(*stacks, strict=True))
 
+    # The root of the power that leaves, for a wave from each face.
+    gains = np.maximum(np.sqrt(np.nansum(np.abs(matrices) ** 2, axis=-2)), 1)
     found = np.full((3, *points.frequencies.shape), np.nan, dtype=complex)
     for out, into in reversed([entry for entry in fixture.entries if max(entry) < fields.shape[-1]]):
         s = matrices[..., out, into] * np.exp(
@@ -75,7 +77,7 @@ def sheet_admittances(
         )
         magnitude = np.abs(s)
         coupling = 0.5 * fields[..., out] * fields[..., into]
-        t = (bare[..., out, into] - (s / np.maximum(magnitude, 1) if passive else s)) / coupling
+        t = (bare[..., out, into] - (s / gains[..., into] if passive else s)) / coupling
         entry = [t / (1 - t * impedance), 1 / np.abs(coupling * (1 - t * impedance) ** 2), magnitude]
         found = np.where(np.isfinite(s), entry, found)
     admittances = at_design_frequency(found[0], points.frequencies, setup.frequency)
@@ -83,7 +85,7 @@ def sheet_admittances(
 
 
 def at_design_frequency(admittances: ComplexArray, frequencies: RealArray, design: float) -> ComplexArray:
-    """Interpolates the complex capacitance, or inductance, which hardly changes however fast a phase turns."""
+    """Interpolates the complex capacitance, or inductance, which is steady however fast a phase turns."""
     low, high = frequencies.T
     share = np.divide(design - low, high - low, out=np.zeros(len(low)), where=high > low)
     power = np.where(admittances.imag.sum(axis=1, keepdims=True) > 0, 1, -1)

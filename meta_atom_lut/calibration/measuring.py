@@ -1,5 +1,6 @@
 """From a tidy table of exports to the sheet admittance of each size."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +35,7 @@ from metasurface_io.units import format_length
 from scattering.constants import ComplexArray
 
 _SCREENED_SIZES = 40
+_FAINT = 0.2  # an atom's effect on S
 _MOST_GAIN = 1.3  # measured |S| reaches 1.1
 
 
@@ -125,9 +127,11 @@ def _measure_wave(
 
     if has_ports:
         _check_magnitudes(sweep, trace, points, setup, fixture)
-    few = points.every(-(-len(points.sizes) // _SCREENED_SIZES))
+        points = _without_drowned(sweep, points, curve, fixture)
+    few = points[:: math.ceil(len(points.sizes) / _SCREENED_SIZES)]
     screen = Screen(curve, few.sizes, fixture.incidence)
-    verdict = screen.judge(lambda other: extract(few, other), fixture, sweep.options, has_ports)
+    stated = replace(sweep.options, incidence=incidence)
+    verdict = screen.judge(lambda other: extract(few, other), fixture, stated, has_ports)
     if verdict.refusal:
         raise sweep.refusal(trace, verdict.refusal)
     if verdict.warning:
@@ -158,6 +162,19 @@ def _check_magnitudes(sweep: Sweep, trace: str, points: Points, setup: TableSetu
         )
 
 
+def _without_drowned(sweep: Sweep, points: Points, curve: ModelCurve, fixture: Fixture) -> Points:
+    """The widest gaps reflect almost as the bare stack does, so noise alone can make them inductive."""
+    found = sheet_admittances(points, curve.setup, fixture)
+    expected = curve.admittance(curve.nominal(points.sizes))
+    is_faint = np.maximum(np.abs(expected), np.abs(found.admittances)) < _FAINT * found.noise_gain
+    drowned = is_faint & (np.abs(np.angle(found.admittances / expected)) > math.pi / 4)
+    if not 0 < drowned.sum() <= len(drowned) / 3:
+        return points
+    sizes = ", ".join(map(format_length, points.sizes[drowned][:6]))
+    sweep.warn(f"at {sizes} the atom changes S less than the data's errors do, so that is left out")
+    return points[~drowned]
+
+
 def _compare_entries(sweep: Sweep, points: Points, setup: TableSetup, fixture: Fixture) -> None:
     if not setup.stack.grounded and len(fixture.entries) > 1:
         reflected, transmitted = (
@@ -166,8 +183,8 @@ def _compare_entries(sweep: Sweep, points: Points, setup: TableSetup, fixture: F
         )
         if (difference := np.median(np.abs(transmitted / reflected - 1))) > 0.05:
             sweep.warn(
-                f"reflection and transmission disagree on the admittance by {difference:.0%}, and reflection is "
-                "used; check the stack, --offset and --offset-below"
+                f"reflection and transmission disagree on the admittance by {difference:.0%}, and "
+                "reflection is used; check the stack, --offset and --offset-below"
             )
 
 
@@ -178,7 +195,10 @@ def _with_sensitivities(
     raw = sheet_admittances(points, setup, fixture)
     denser = sheet_admittances(points, scale_permittivity(setup, 1 + step), fixture)
     # The reactance is best read at |S| <= 1, but noise in the loss must keep both signs to average out.
-    impedances: ComplexArray = (1 / raw.admittances).real + 1j * (1 / measurement.admittances).imag
+    resistances = (1 / raw.admittances).real
+    if np.median(resistances * np.abs(raw.admittances)) < 0:  # no average of these is a loss
+        resistances = np.zeros(len(resistances))
+    impedances: ComplexArray = resistances + 1j * (1 / measurement.admittances).imag
     slope = (denser.admittances - raw.admittances) / step
     return replace(
         measurement, admittances=1 / impedances, noise_gain=raw.noise_gain, permittivity_slope=slope

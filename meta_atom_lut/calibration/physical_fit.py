@@ -14,7 +14,10 @@ from meta_atom_lut.calibration.samples import Samples
 from scattering.constants import RealArray
 
 _MODEL_ERROR = 5e-4  # relative; no difference smaller than this counts as evidence
+_INDEPENDENT_ERRORS = 8  # about how many a smooth curve has over the whole range of sizes
+_NEGLIGIBLE_BIAS = 0.01  # of the smallest gap
 _CONFIDENCE = 0.99
+_BEYOND_DOUBT = 10.0  # standard errors, however few the sizes
 _PERMITTIVITY_STEP = 0.05
 _PERMITTIVITY_REACH = 0.3
 
@@ -28,7 +31,7 @@ class PhysicalFit:
     permittivity_change: float  # relative, of every slab
     permittivity_error: float
     correlation: float  # of the two estimates
-    residual: float  # relative r.m.s. difference that is left
+    residual: float  # relative r.m.s. difference that is left, weighted by how well S shows each size
     told_apart: bool
     finds_etch_bias: bool
     finds_permittivity: bool
@@ -54,6 +57,7 @@ def fit_physics(samples: Sequence[Samples]) -> PhysicalFit:
         correlation = both.covariance[0, 1] / errors.prod() if np.isfinite(errors).all() else 1.0
     # If neither is needed beside the other, then either would do, unless there is nothing to explain.
     told_apart = any(both.significant) or not (alone.significant[0] or abs(correlation) > 0.95)
+    told_apart |= max(abs(both.values[0]), errors[0]) < _NEGLIGIBLE_BIAS
     best = both if finds_permittivity or not told_apart else alone
     bias = problem.bias(best.values[0])
     return PhysicalFit(
@@ -62,9 +66,9 @@ def fit_physics(samples: Sequence[Samples]) -> PhysicalFit:
         permittivity_change=float(change),
         permittivity_error=float(change_error),
         correlation=float(correlation),
-        residual=float(np.sqrt(np.mean(best.differences**2))),
-        told_apart=told_apart,
-        finds_etch_bias=told_apart and best.significant[0],
+        residual=float(np.sqrt(np.average(best.differences**2, weights=problem.spread**-2))),
+        told_apart=bool(told_apart),
+        finds_etch_bias=bool(told_apart) and best.significant[0] and problem.beats_a_common_factor(best),
         finds_permittivity=finds_permittivity,
     )
 
@@ -93,6 +97,11 @@ class _Problem:
     def bias(self, logarithm: float) -> float:
         return self.gap * math.expm1(logarithm)
 
+    def beats_a_common_factor(self, solution: _Solution) -> bool:
+        """Otherwise the data differ from the model for some other reason, such as another cell."""
+        plain = (self.excess - np.average(self.excess, weights=self.spread**-2)) / self.spread
+        return bool(np.sum((solution.differences / self.spread) ** 2) < 0.25 * plain @ plain)
+
     def _change(self, **changes: float) -> RealArray:
         return np.concatenate([each.curve.change(each.sizes, **changes).real for each in self.samples])
 
@@ -116,11 +125,15 @@ class _Problem:
         if freedom < 1 or np.linalg.cond(result.jac) > 1e8:
             return _Solution(result.x, np.full((count, count), np.inf), differences, (False,) * count)
         influence = np.linalg.pinv(result.jac)
-        variances = result.fun @ result.fun / freedom + (_MODEL_ERROR / self.spread) ** 2
+        variance = result.fun @ result.fun / freedom
+        # Noise averages out over many sizes, but an error that is smooth in the size doesn't.
+        smooth = max(variance - 0.5 * np.mean(np.diff(result.fun) ** 2), 0.0)
+        repeats = max(len(self.spread) / _INDEPENDENT_ERRORS, 1.0)
+        variances = variance - smooth + repeats * (smooth + (_MODEL_ERROR / self.spread) ** 2)
         covariance = (influence * variances) @ influence.T
         # A fit that ends on a bound has found no explanation.
         inside = (np.abs(result.x - self.bounds[:, :count]) > 1e-4).all()
-        threshold = stdtrit(freedom, 0.5 + _CONFIDENCE / 2) * np.sqrt(np.diag(covariance))
+        threshold = min(stdtrit(freedom, 0.5 + _CONFIDENCE / 2), _BEYOND_DOUBT) * np.sqrt(np.diag(covariance))
         return _Solution(
             result.x, covariance, differences, tuple((inside & (np.abs(result.x) > threshold)).tolist())
         )

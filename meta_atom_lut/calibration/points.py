@@ -1,19 +1,23 @@
 """The complex values of each size at the two frequencies around the design frequency."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from meta_atom_lut.calibration.channels import Role
 from meta_atom_lut.calibration.sweep import HERTZ, ROLE, SIZE, Sweep
 from meta_atom_lut.readers.variables import BARE_FREQUENCY, FREQUENCY, REFERENCE
 from metasurface_io.units import format_frequency, format_length
-from scattering.constants import ComplexArray, RealArray
+from scattering.constants import SPEED_OF_LIGHT, ComplexArray, RealArray
 
 _SAME_FREQUENCY = 2e-6  # relative; exports round to six or seven digits
 _NEIGHBOURS = 3  # frequencies kept on each side, in case the nearest lack a part
+_ROWS_AT_ONCE = 200_000  # ranking takes a hundred bytes a row
 _WIDE_STEP = 0.2
+_WAVELENGTH = re.compile(r"(?i)(?:lambda|lda|λ|wavelength)_?0? \[m\]")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +29,8 @@ class Points:
     values: ComplexArray  # (size, 2, face out, face in), NaN where missing; a sheet's Y or Z is at [0, 0]
     references: ComplexArray  # (size, 2, face), ohms; NaN where the files state none
 
-    def every(self, step: int) -> "Points":
-        return Points(
-            self.sizes[::step], self.frequencies[::step], self.values[::step], self.references[::step]
-        )
+    def __getitem__(self, which: slice | NDArray[np.bool_]) -> "Points":
+        return Points(self.sizes[which], self.frequencies[which], self.values[which], self.references[which])
 
 
 def add_frequencies(sweep: Sweep, design: float) -> None:
@@ -39,6 +41,9 @@ def add_frequencies(sweep: Sweep, design: float) -> None:
         # Units lie a factor of 1000 apart, so only one can bring the sweep near the design frequency.
         middle = max(float(bare[bare > 0].median()), 1e-30) if (bare > 0).any() else design
         hertz = hertz.fillna(bare * 1000.0 ** np.clip(np.round(np.log10(design / middle) / 3), 0, 4))
+    for key in filter(_WAVELENGTH.fullmatch, sweep.variables):
+        hertz = hertz.fillna(SPEED_OF_LIGHT / table[key].astype(float))
+        sweep.settled.add(key)
     has_none = hertz.isna().groupby(table["file"], observed=True).transform("all")
     if (has_none & ~table["part"].isin(["capacitance", "inductance"])).any():
         Sweep(table[has_none], sweep.options, sweep.warnings).warn(
@@ -81,11 +86,16 @@ def narrow_to_design_frequency(sweep: Sweep, design: float) -> None:
         raise _out_of_range(
             Sweep(rows, sweep.options), f"the data for {format_length(size)}", rows[HERTZ], design
         )
-    distance = table[HERTZ] - design
-    groups = [table[SIZE], table[ROLE], table["part"], distance > 0]
-    near = table[distance.abs().groupby(groups, observed=True).rank(method="dense") <= _NEIGHBOURS]
+    pieces = (table.iloc[start : start + _ROWS_AT_ONCE] for start in range(0, len(table), _ROWS_AT_ONCE))
+    near = _nearest(pd.concat([_nearest(piece, design) for piece in pieces]), design)
     # Files in different units round differently.
     sweep.table = near.assign(**{HERTZ: design * (near[HERTZ] / design).round(9)})
+
+
+def _nearest(table: pd.DataFrame, design: float) -> pd.DataFrame:
+    distance = table[HERTZ] - design
+    groups = [table[SIZE], table[ROLE], table["part"], distance > 0]
+    return table[distance.abs().groupby(groups, observed=True).rank(method="dense") <= _NEIGHBOURS]
 
 
 def _settle_units(sweep: Sweep) -> None:
@@ -138,8 +148,8 @@ def bracketing_points(sweep: Sweep, roles: list[Role], wave: str, design: float)
     pairs = pd.concat([below, above], axis=1).reindex(np.unique(sizes))
     for size in pairs.index[pairs.isna().any(axis=1)][:1]:
         cause = (
-            f"for {format_length(size)} the two parts of the value aren't both given at the design frequency, "
-            "or at one to each side of it; is a file missing or cut short?"
+            f"for {format_length(size)} the two parts of the value aren't both given at the design "
+            "frequency, or at one to each side of it; is a file missing or cut short?"
         )
         raise Sweep(table[table[SIZE] == size], sweep.options).refusal(None, cause)
     rows = pairs.to_numpy(dtype=int)

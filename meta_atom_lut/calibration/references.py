@@ -44,7 +44,7 @@ def _interpret(
     if is_round or np.ptp(stated.real) > 0.02 * ohms:
         return incidence, None
     if is_close(wave_impedance(setup.polarization, incidence or 0.0)):
-        return incidence, math.nan
+        return incidence, None if ohms.is_integer() else math.nan  # 377 is somebody's choice
     other: Polarization = "TM" if setup.polarization == "TE" else "TE"
     cosine = VACUUM_IMPEDANCE / ohms if setup.polarization == "TE" else ohms / VACUUM_IMPEDANCE
     line = VACUUM_IMPEDANCE * setup.subcell.along_field / setup.subcell.across_field
@@ -56,12 +56,13 @@ def _interpret(
     if incidence is None and cosine < 1:
         angle = math.degrees(math.acos(cosine))
         sweep.warn(
-            f"the port impedance, {ohms:.5g} Ω, is that of a wave at {angle:.4g}°, which is used (--incidence)"
+            f"the port impedance, {ohms:.5g} Ω, is that of a wave at {angle:.4g}°, so that is used"
+            " (--incidence)"
         )
         return angle, math.nan
     if incidence and is_close(wave_impedance(other, incidence)):
-        cause = f"the port impedance, {ohms:.5g} Ω, is that of a {other} wave, but the config is {setup.polarization}"
-        raise sweep.refusal(None, cause)
+        cause = f"the port impedance, {ohms:.5g} Ω, is that of a {other} wave"
+        raise sweep.refusal(None, f"{cause}, but the config is {setup.polarization}")
     sweep.warn(
         f"S is turned back from {ohms:.5g} Ω; if that is the port's own impedance, give --reference wave"
     )

@@ -14,8 +14,10 @@ from metasurface_io.units import format_length
 from scattering.constants import SPEED_OF_LIGHT, ComplexArray, RealArray
 
 _MOST_FACTOR = 4.0  # between the data and the model
+_WEAK = 0.1  # of the largest admittance
 _EXPLAINED = 0.1  # the misfit under which a slip is named
 _SUSPECT, _WRONG = 0.015, 0.06  # misfits at which a far better fixture is a warning, and a refusal
+_CONVINCING = 6  # how many times better it must be for the refusal
 
 
 class Verdict(NamedTuple):
@@ -35,11 +37,14 @@ class Screen:
         free = [np.ones(len(sizes))]
         if len(sizes) > 4 and curve.kind != "meander":
             free.append(np.gradient(self.levels.real, sizes))
-        self._free = np.linalg.qr(np.transpose(free))[0]
+        # A weak atom hardly shows in S, so its relative error says little.
+        strength = np.abs(self.expected) / np.abs(self.expected).max()
+        self._weights = (1 + _WEAK) * strength / (strength + _WEAK)
+        self._free = np.linalg.qr(np.transpose(np.array(free) * self._weights))[0]
 
     def misfit(self, admittances: ComplexArray) -> float:
         """About the relative r.m.s. difference in shape."""
-        ratio = np.log(admittances / self.expected)
+        ratio = self._weights * np.log(admittances / self.expected)
         shape = ratio - self._free @ (self._free.T @ ratio.real)
         value = np.sqrt(np.mean(np.abs(shape) ** 2)) + 0.1 * abs(ratio.real.mean())
         return float(value) if np.isfinite(value) else math.inf
@@ -65,6 +70,8 @@ class Screen:
         factor = math.exp(np.clip(np.median(levels.real - self.levels.real), -99, 99))
         if not 1 / _MOST_FACTOR < factor < _MOST_FACTOR:
             return f"the capacitance comes out {factor:.3g} times our model's"
+        if not 0.5 < factor < 2 and np.median(levels.imag - self.levels.imag) > 0.2:
+            return f"the capacitance comes out {factor:.3g} times our model's, with far more loss"
         if np.median(levels.imag) < -0.15:
             return "the sheet comes out with gain (a negative conductance)"
         return None
@@ -83,20 +90,41 @@ class Screen:
         slips = self._slips(extract, fixture) if has_ports else [self._conjugated(fixture)]
         explanation, best = None, min(_EXPLAINED, math.inf if symptom else misfit / 3)
         for other, advice in slips:
-            values = extract(other)
-            if self.symptom(values) is None and (other_misfit := self.misfit(values)) < best:
+            if (other_misfit := self._possible_misfit(extract(other))) < best:
                 # Simpler slips come first, and a later one must do clearly better.
                 explanation, best = advice, other_misfit / 2
+        if has_ports and options.incidence is None:
+            angle, angle_misfit = self._best_angle(extract, fixture)
+            advice = f"came in at about {angle:g}°, not {fixture.incidence:g}°: give the angle as --incidence"
+            if angle_misfit < best * (4 if explanation and '--offset "-' in explanation else 1):
+                explanation, best = f"The wave most likely {advice}", angle_misfit / 2
+            elif explanation and angle_misfit < min(6 * best, misfit / 3):
+                explanation += f". Or else the wave {advice}"
         if symptom:
+            if explanation and "grows" in symptom:
+                explanation += ". Or else the data are for another atom (--atom)"
             return Verdict(math.inf, f"{symptom}. {explanation or self._possible_causes(symptom, has_ports)}")
         if explanation is None:
             return Verdict(misfit)
         message = f"the capacitance is {misfit:.0%} off our model's curve. {explanation}"
-        if misfit > _WRONG and options.offset is None and has_ports:
+        if has_ports:
+            message += ". A stack that is not the config's looks much the same"
+        if misfit > max(_WRONG, 2 * best * _CONVINCING) and options.offset is None and has_ports:
             return Verdict(
                 misfit, f'{message}. If the data are right as they are, say so with --offset "0 mm"'
             )
-        return Verdict(misfit, warning=message)
+        return Verdict(misfit, warning=message.replace("most likely", "perhaps"))
+
+    def _possible_misfit(self, admittances: ComplexArray) -> float:
+        return math.inf if self.symptom(admittances) else self.misfit(admittances)
+
+    def _best_angle(
+        self, extract: Callable[[Fixture], ComplexArray], fixture: Fixture
+    ) -> tuple[float, float]:
+        """The incidence that fits best, and its misfit."""
+        angles = [angle for angle in range(0, 81, 5) if abs(angle - fixture.incidence) >= 5]
+        misfits = [self._possible_misfit(extract(replace(fixture, incidence=angle))) for angle in angles]
+        return angles[int(np.argmin(misfits))], min(misfits)
 
     @staticmethod
     def _conjugated(fixture: Fixture) -> tuple[Fixture, str]:
@@ -121,9 +149,13 @@ class Screen:
         yield from slips
         for other, advice in [(fixture, ""), *slips[:3]]:
             offset, repeat = self._best_offset(extract, other)
+            millimetres = (
+                f"{round(offset * 1e3, 2 - round(math.log10(repeat * 1e3)) + (offset < 0.1 * repeat)):g}"
+            )
             where = (
-                f"most likely away from the sheet, by about {offset * 1e3:.3g} mm of air (give or take whole "
-                f'multiples of {repeat * 1e3:.4g} mm): give the true distance, as in --offset "{offset * 1e3:.3g} mm"'
+                f"most likely away from the sheet, by about {millimetres} mm of air (give or take whole "
+                f"multiples of {repeat * 1e3:.4g} mm): give the true distance, "
+                f'as in --offset "{millimetres} mm"'
             )
             yield (
                 replace(other, offsets=(offset, offset)),
@@ -142,7 +174,10 @@ class Screen:
                 trials, key=lambda offset: self.misfit(extract(replace(fixture, offsets=(offset, offset))))
             )
             step /= 6
-        return best, repeat
+        lowest = (
+            fixture.offsets[0] - 0.06 * repeat
+        )  # a slightly shorter way is likelier than a much longer one
+        return lowest + (best - lowest) % repeat, repeat
 
     def _possible_causes(self, symptom: str, has_ports: bool) -> str:
         causes = []

@@ -1,7 +1,5 @@
 """Which variable is the atom's size, and in which unit."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -26,23 +24,25 @@ def add_sizes(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> None:
     keys = sweep.keys_named(name) if name else _swept_keys(sweep, kind)
     if not _varies(sweep, keys) and (keys or not name or not _candidates(sweep)):
         keys = _keys_from_file_names(sweep, kind) or keys
+    if not keys and not name:  # the likeliest, to say what is wrong with it
+        keys = [key for key in sweep.variables if SIZE_NAMES[kind].fullmatch(split_key(key)[0])][:1]
     if not _varies(sweep, keys):
         raise _no_sweep(sweep, keys)
     name = split_key(keys[0])[0]
     sizes = np.full(len(sweep.table), np.nan)
     for key in keys:
         column = sweep.table[key].astype("category").cat.remove_unused_categories()
-        if any(isinstance(value, str) for value in column.cat.categories) or split_key(key)[1] not in (
-            "m",
-            None,
-        ):
+        unit = split_key(key)[1]
+        if unit not in ("m", None):
+            raise sweep.refusal(name, f"{unit.lstrip('?')} is no unit of length; see --parameter")
+        if any(isinstance(value, str) for value in column.cat.categories):
             raise sweep.refusal(
                 name, f"its values ({list_values(key, column)}) are not lengths; see --parameter"
             )
         values = column.cat.categories.to_numpy(dtype=float)
         if len(values) > MAX_SIZES:
             raise sweep.refusal(name, f"there are {len(values):,} sizes, and the limit is {MAX_SIZES:,}")
-        if len(values) and split_key(key)[1] is None:
+        if len(values) and unit is None:
             values = values * _unit(sweep, name, values, kind, setup)
         # To the picometre, so that 0.003 mm and 3 um are one size.
         sizes = np.where(
@@ -58,8 +58,9 @@ def add_sizes(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> None:
     smallest, largest, pitch = np.nanmin(sizes), np.nanmax(sizes), _pitch(kind, setup)
     if largest >= pitch or smallest < 0 or (smallest < setup.process.min_gap / 100 and kind != "meander"):
         cause = (
-            f"sizes from {format_length(smallest)} to {format_length(largest)} are no {kind}s in a subcell of "
-            f"{format_length(pitch)}; check their unit (--unit), --parameter and the config's [cells]"
+            f"sizes from {format_length(smallest)} to {format_length(largest)} are no {kind}s in a "
+            f"subcell of {format_length(pitch)}; check their unit (--unit), --parameter "
+            "and the config's [cells]"
         )
         raise sweep.refusal(name, cause)
 

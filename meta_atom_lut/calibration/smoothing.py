@@ -13,6 +13,8 @@ from scattering.constants import RealArray
 
 _LENGTHS = (1.5, 3.0, 6.0, 12.0, 24.0)  # in ModelCurve.place; a model's errors vary no faster
 _NOISE_RATIOS = np.concatenate([[1e-12], np.logspace(-8, 4, 37)])  # of variances, noise to curve
+_SHAPE_SHARES = (0.0, 1e2, 1e4)  # of variances, the given shape to the smooth curve
+_COST_OF_SHAPE = 3.0  # ln of the odds against needing it
 _BENEFIT_OF_DOUBT = 1.5  # ln of the odds by which noise must be the likelier account
 _MOST_POINTS = 120
 
@@ -24,35 +26,48 @@ def smooth(
     wanted: RealArray,
     is_acceptable: Callable[[RealArray], bool] = lambda _: True,
     pinned: bool = False,
+    evidence: float = 0.0,
+    shape: RealArray | None = None,
 ) -> RealArray:
-    """The likeliest acceptable curve at the places `wanted`, held constant beyond the data.
+    """The likeliest acceptable curve at the increasing places `wanted`, held constant beyond the data.
 
     `spread` is the relative noise of each value. A `pinned` curve is 0 at place 0, and starts there.
+    The curve is 0 unless the ln of its odds against pure noise reach `evidence`. It may hold any multiple
+    of `shape`, given at `wanted`, however fast that varies.
     """
-    wanted = np.clip(wanted, 0.0 if pinned else places[0], places[-1])
+    nodes, wanted = wanted, np.clip(wanted, 0.0 if pinned else places[0], places[-1])
     places, values, spread = _thinned(places, values, spread)
     scaled = values / spread
     if not scaled.any():
         return np.zeros(len(wanted))
 
-    def covariance(first: RealArray, length: float) -> RealArray:
+    def covariance(first: RealArray, length: float, share: float) -> RealArray:
         matrix = _matern(first[:, None] - places, length)
-        return matrix - np.outer(_matern(first, length), _matern(places, length)) if pinned else matrix
+        if pinned:
+            matrix -= np.outer(_matern(first, length), _matern(places, length))
+        if shape is not None:
+            known = np.interp(places, nodes, shape)
+            matrix += share * np.outer(np.interp(first, nodes, shape), known) / np.abs(known).max() ** 2
+        return matrix
 
+    kernels = list(product(_LENGTHS, (0.0,) if shape is None else _SHAPE_SHARES))
     spectra = {
-        length: np.linalg.eigh(covariance(places, length) / np.outer(spread, spread)) for length in _LENGTHS
+        kernel: np.linalg.eigh(covariance(places, *kernel) / np.outer(spread, spread)) for kernel in kernels
     }
     scores = {}
-    for length, ratio in product(_LENGTHS, _NOISE_RATIOS.tolist()):
-        eigenvalues, vectors = spectra[length]
+    for kernel, ratio in product(kernels, _NOISE_RATIOS.tolist()):
+        eigenvalues, vectors = spectra[kernel]
         variances = np.maximum(eigenvalues, 0) + ratio
         amplitude = np.mean((scaled @ vectors) ** 2 / variances)
         likelihood = -0.5 * (len(scaled) * np.log(amplitude) + np.log(variances).sum())
-        scores[length, ratio] = likelihood + (_BENEFIT_OF_DOUBT if ratio == _NOISE_RATIOS[0] else 0.0)
-    for length, ratio in sorted(scores, key=scores.__getitem__, reverse=True):
-        eigenvalues, vectors = spectra[length]
+        likelihood -= _COST_OF_SHAPE if kernel[1] else 0.0
+        scores[kernel, ratio] = likelihood + (_BENEFIT_OF_DOUBT if ratio == _NOISE_RATIOS[0] else 0.0)
+    if evidence and max(scores.values()) < -0.5 * len(scaled) * np.log(np.mean(scaled**2)) + evidence:
+        return np.zeros(len(wanted))
+    for kernel, ratio in sorted(scores, key=scores.__getitem__, reverse=True):
+        eigenvalues, vectors = spectra[kernel]
         weights = vectors @ (scaled @ vectors / (np.maximum(eigenvalues, 0) + ratio)) / spread
-        if is_acceptable(curve := covariance(wanted, length) @ weights):
+        if is_acceptable(curve := covariance(wanted, *kernel) @ weights):
             return curve
     return np.zeros(len(wanted))
 
@@ -74,5 +89,5 @@ def _thinned(
     return (
         np.bincount(bins, places / spread**2) / weights,
         np.bincount(bins, values / spread**2) / weights,
-        weights**-0.5,
+        1 / np.sqrt(weights, dtype=np.float64),
     )

@@ -13,7 +13,7 @@ from metasurface_io.units import format_frequency, format_length
 
 # Counters and solver statistics, which change from run to run and are no part of the structure.
 BOOKKEEPING = re.compile(
-    r"(?i)(mesh.?)?pass(es)?|.*\b(id|index|no|nr)|(run|sim|file|case|row|point|sweep|part|sample|dv|unnamed)"
+    r"(?i)(mesh.?)?pass(es)?|.*\b(id|index|no|nr)|(run|sim|file|case|row|point|sweep|part|sample|coupon|dv|unnamed)"
     r"[_ ]?(id|number)?|#|n|origin|notes?|comments?|date|time|delta.?s|tet\w*|mesh.*|to_normal"
 )
 INCIDENCE = re.compile(
@@ -157,8 +157,9 @@ def refuse_second_variable(sweep: Sweep) -> None:
         row = clashing.iloc[0]
         same = table[(table[point] == row[point]).all(axis=1)]
         cause = (
-            f"there are different values for the size {format_length(row[SIZE])} at {format_frequency(row[HERTZ])}, "
-            "and no variable that tells them apart; keep one run for each size"
+            f"there are different values for the size {format_length(row[SIZE])} at "
+            f"{format_frequency(row[HERTZ])}, and no variable that tells them apart; "
+            "keep one run for each size"
         )
         raise Sweep(same, sweep.options).refusal(row["trace"], cause)
 

@@ -12,6 +12,7 @@ from metasurface_io.units import format_length
 
 _NOISY = 0.002  # the largest relative residual of data that count as clean
 _FAR = 0.2  # a difference from the model that a process hardly explains
+_UNEXPLAINED = 0.003
 _ENOUGH_SIZES = 5
 
 
@@ -31,7 +32,8 @@ def notes(setup: TableSetup, fit: PhysicalFit, comparisons: Sequence[Comparison]
                 "to_normal is our model's factor from there to normal incidence"
             )
     bias = _estimate(fit.etch_bias * 1e6, fit.etch_bias_error * 1e6, " µm", "+")
-    meaning = f"gaps come out that much {'wider' if fit.etch_bias > 0 else 'narrower'} than drawn (half at each edge)"
+    direction = "wider" if fit.etch_bias > 0 else "narrower"
+    meaning = f"gaps come out that much {direction} than drawn (half at each edge)"
     lines.append(f"etch bias {bias}: {meaning if fit.finds_etch_bias else 'not established by these data'}")
     if setup.stack.slabs:
         nominal = _substrate_permittivity(setup)
@@ -51,27 +53,37 @@ def warnings(table: Table, fit: PhysicalFit, comparisons: Sequence[Comparison]) 
         steps = np.diff((1 / each.measured).imag) * np.diff((1 / each.computed).imag)
         if (steps <= 0).any() or abs(residual[worst]) > _NOISY:
             state = "not monotonic" if (steps <= 0).any() else "noisy"
-            if each.kind == "meander" and each.sizes[worst] == 0 and len(comparisons) > 1:
-                state = "not continuous with the gap data"
+            if each.kind == "meander" and worst == 0 and any(one.kind == "gap" for one in comparisons):
+                state += " or don't join on to the gap data"
             yield (
                 f"the {each.kind} data are {state}, so a smooth monotone curve was fitted. Its residual is "
                 f"{_rms(residual):.2%} rms, and {residual[worst]:+.2%} at {format_length(each.sizes[worst])}"
             )
         if abs(change := float(np.median(each.excess_over(each.computed)))) > _FAR:
-            yield f"the {each.kind} data lie {change:+.0%} from our model; check that the cell and stack are the config's"
+            yield f"the {each.kind} data lie {change:+.0%} from our model; check the config's cell and stack"
         loss = np.median(
             each.measured.real / np.abs(each.measured) - each.computed.real / np.abs(each.computed)
         )
         if loss > 0.1:
-            yield f"the {each.kind} data have far more loss than the config's stack and process; the table keeps it"
+            yield f"the {each.kind} data have far more loss than the config gives; the table keeps it"
         if len(each.sizes) < _ENOUGH_SIZES:
-            yield f"with only {len(each.sizes)} {each.kind} sizes noise can't be told from a trend; five or six are enough"
+            yield f"{len(each.sizes)} {each.kind} sizes can't tell noise from a trend; five or six can"
     if not fit.told_apart:
-        yield "these data can't tell etch bias from permittivity; sizes from the smallest gap to a wide one can"
+        yield (
+            "these data can't tell etch bias and permittivity apart; "
+            "five or six sizes from the smallest gap to a wide one can"
+        )
+    noise = _rms(np.concatenate([each.excess_over(each.fitted) for each in comparisons]))
+    if (fit.finds_etch_bias or fit.finds_permittivity) and fit.residual > max(_UNEXPLAINED, 3 * noise):
+        yield (
+            f"etch bias and permittivity leave {fit.residual:.1%} unexplained, so take both as rough. "
+            "The table follows the data all the same"
+        )
     if fit.finds_permittivity and abs(fit.permittivity_change) > 0.005:
         yield (
-            f"the data suggest a permittivity {fit.permittivity_change:+.1%} from the config's. The table makes up for "
-            "that in a uniform sheet only: if it is real, change the config and calibrate again"
+            f"the data suggest a permittivity {fit.permittivity_change:+.1%} from the config's. "
+            "The table makes up for that in a uniform sheet only: if it is real, change the config and "
+            "calibrate again"
         )
     for kind in table.setup.kinds:
         if all(each.kind != kind for each in comparisons):

@@ -3,6 +3,7 @@
 A dialect is a module with `recognises(head)` and `read(path, text)`, and a place in `_DIALECTS`.
 """
 
+import re
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -10,14 +11,15 @@ from pathlib import Path
 import pandas as pd
 
 from meta_atom_lut.readers import comsol, cst, hfss, plain, touchstone
-from meta_atom_lut.readers.traces import EXPRESSION
 from meta_atom_lut.readers.tidy import Curve, tidy_table
+from meta_atom_lut.readers.traces import EXPRESSION
 from metasurface_io.errors import InputError
 from metasurface_io.text import read_text
 
 MAX_BYTES = 250_000_000  # of all files together
 
 _DIALECTS = (touchstone, cst, comsol, hfss, plain)  # the last recognises anything
+_FULL_WIDTH = re.compile("[\uff01-\uff5e]")  # ASCII as East Asian keyboards type it
 _HEAD = 100_000  # characters by which a dialect is recognised
 
 
@@ -53,6 +55,8 @@ def _read(path: Path) -> list[Curve]:
     if not text or text.isspace():
         raise InputError(path, None, "the file is empty")
     text = text.replace("−", "-").replace("\u00a0", " ")
+    if not text.isascii():
+        text = _FULL_WIDTH.sub(lambda match: chr(ord(match[0]) - 0xFEE0), text)
     dialect = next(dialect for dialect in _DIALECTS if dialect.recognises(text[:_HEAD]))
     curves: list[Curve] = dialect.read(path, text)
     if not any(curve.part != "expression" for curve in curves):

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from meta_atom_lut.delimited import comment_text, split_cells
-from meta_atom_lut.readers.rows import numbers, read_rows, row_shape
+from meta_atom_lut.readers.rows import numbers, read_rows, row_shape, without_footer
 from meta_atom_lut.readers.tidy import Curve
 from meta_atom_lut.readers.traces import Trace, parse_trace
 from meta_atom_lut.readers.variables import (
@@ -80,27 +80,46 @@ def read_columns(
     if any(mark in body for mark in _COMMENT_MARKS):
         body = _COMMENT_LINE.sub("", body)
     body = body.replace(text[header.start : header.end], "")  # pasted exports repeat it
+    body = without_footer(body, header.delimiter)
     rows = read_rows(path, body, text.count("\n", 0, header.end) + 2, header.delimiter, len(header.labels))
     names, variations = zip(*map(split_label, header.labels), strict=True)
     traces = interpret(names)
 
     shared: dict[str, Value | NDArray[Any]] = {**_stated_above(text[: header.start])}
-    in_columns: dict[str, NDArray[Any]] = {}
-    for index, name in enumerate(names):
-        if traces[index] is None and name and not variations[index]:
-            key, values = _variable(path, rows[index], name)
-            if key in in_columns and not pd.Series(values).equals(pd.Series(in_columns[key])):
-                raise InputError(
-                    path, name, "two columns have this name; put each sweep in a file of its own"
-                )
-            in_columns[key] = values
-    if FREQUENCY in in_columns or BARE_FREQUENCY in in_columns:
-        shared = {key: value for key, value in shared.items() if key not in (FREQUENCY, BARE_FREQUENCY)}
-    return [
-        trace_curve(path, trace, rows[index], header.labels[index], shared | in_columns | variations[index])
-        for index, trace in enumerate(traces)
-        if trace
+    labelled = [
+        (name, rows[index])
+        for index, name in enumerate(names)
+        if traces[index] is None and name and not variations[index]
     ]
+    in_columns = _column_variables(path, labelled)
+    # Beside a column of frequencies, a stated f0 is one of the model's variables.
+    unused = {FREQUENCY, BARE_FREQUENCY} if {FREQUENCY, BARE_FREQUENCY} & in_columns.keys() else set()
+    curves = []
+    for index, trace in enumerate(traces):
+        if trace:
+            stated = {key: value for key, value in (shared | variations[index]).items() if key not in unused}
+            curves.append(trace_curve(path, trace, rows[index], header.labels[index], stated | in_columns))
+    return curves
+
+
+def _column_variables(path: Path, labelled: Sequence[tuple[str, pd.Series]]) -> dict[str, NDArray[Any]]:
+    variables: dict[str, NDArray[Any]] = {}
+    # `Freq` goes before a variable f0.
+    for name, column in sorted(labelled, key=lambda item: not item[0].casefold().startswith("freq")):
+        key, values = _variable(path, column, name)
+        if key in variables and not _are_same(values, variables[key]):
+            if key not in (FREQUENCY, BARE_FREQUENCY) or name.casefold().startswith("freq"):
+                cause = "two columns have this name; put each sweep in a file of its own"
+                raise InputError(path, name, cause)
+            key = re.split(r"\W", name.lstrip("$"))[0] + "_" + key.removeprefix(BARE_FREQUENCY)
+        variables.setdefault(key, values)
+    return variables
+
+
+def _are_same(first: NDArray[Any], second: NDArray[Any]) -> bool:
+    if first.dtype.kind == second.dtype.kind == "f":  # in different units they round differently
+        return np.allclose(first, second, rtol=1e-6, atol=0, equal_nan=True)
+    return pd.Series(first).equals(pd.Series(second))
 
 
 def trace_curve(path: Path, trace: Trace, column: pd.Series, label: str, variables: Any) -> Curve:
@@ -159,11 +178,22 @@ def _find_header(path: Path, text: str, split: Splitter, interpret: Interpreter)
             if refusal and len(above) > 2 and row_shape(above[-1][0]) and row_shape(above[-2][0]):
                 break
         above.append(line)
+    raise refusal or _no_rows(path, text, lines, interpret)
+
+
+def _no_rows(path: Path, text: str, lines: Sequence[re.Match[str]], interpret: Interpreter) -> InputError:
+    for index, line in enumerate(lines[:50]):
+        if any(len(cells := split_cells(line[0], mark)) > 1 and any(interpret(cells)) for mark in "\t;,"):
+            number = text.count("\n", 0, line.start()) + 1
+            following = next((f", but {row[0][:60]!r}" for row in lines[index + 1 : index + 2]), "")
+            return InputError(
+                path, f"line {number}", f"no row of numbers follows these column names{following}"
+            )
     cause = (
         "found no column names above rows of numbers. The file should be an export of HFSS, CST or COMSOL, "
         "a Touchstone file, or CSV with a header such as `gap_um,S11_re,S11_im`"
     )
-    raise refusal or InputError(path, None, cause)
+    return InputError(path, None, cause)
 
 
 def _candidates(above: Sequence[re.Match[str]], delimiter: str, split: Splitter) -> Iterator[_Header]:

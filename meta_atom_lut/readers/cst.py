@@ -16,7 +16,7 @@ from meta_atom_lut.readers.columns import curve_of, no_trace, rejoin
 from meta_atom_lut.readers.rows import numbers, read_rows, row_shape
 from meta_atom_lut.readers.tidy import Curve
 from meta_atom_lut.readers.traces import parse_trace
-from meta_atom_lut.readers.variables import REFERENCE, Value, assignments, column_variable, split_label
+from meta_atom_lut.readers.variables import REFERENCE, Value, column_variable, design_variables, split_label
 from metasurface_io.errors import InputError
 
 _PARAMETERS = re.compile(r"Parameters\s*=\s*\{(.*)", re.IGNORECASE)
@@ -83,7 +83,7 @@ def _blocks(path: Path, text: str) -> Iterator[_Block]:
         if not content:
             continue
         if listed := _PARAMETERS.search(content):
-            parameters = assignments(listed[1], spaced_names=True)
+            parameters = design_variables(listed[1], spaced_names=True)
         elif content.lstrip("#").startswith("---"):
             if header is None or len(header.labels) < 2:
                 if started:
@@ -117,7 +117,7 @@ def _swept(label: str) -> tuple[str, float]:
 
 def _curves(path: Path, block: _Block, columns: NDArray[np.float64]) -> Iterator[Curve]:
     key, factor = _swept(block.labels[0])
-    variables: dict[str, Any] = block.parameters | {key: columns[0] * factor}
+    swept: dict[str, Any] = {key: columns[0] * factor}
     labelled = list(zip(block.labels[1:], columns[1:], strict=False))
     impedance = [values for label, values in labelled if label.casefold().startswith("ref.imp")]
     for label, values in labelled:
@@ -128,4 +128,4 @@ def _curves(path: Path, block: _Block, columns: NDArray[np.float64]) -> Iterator
         if trace.part == "phase":
             trace = trace._replace(part="deg")
         stated = {REFERENCE: impedance[0]} if impedance else {}
-        yield curve_of(path, trace, values, label, variables | variation | stated)
+        yield curve_of(path, trace, values, label, block.parameters | variation | swept | stated)

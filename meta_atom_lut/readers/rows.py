@@ -14,10 +14,12 @@ from meta_atom_lut.delimited import DELIMITERS, split_cells
 from metasurface_io.errors import InputError
 
 MAX_CELLS = 60_000_000
+_FOOTER_LINES = 30
 
 _NUMERIC = re.compile(
     r"\(?[-+]?[.,]?\d[\d.,eE+-]*(?: ?[-+] ?[\d.,eE+-]+)?(?: ?[^\W\d]{1,6})?\)?|[-+]?(?i:nan|inf)"
 )
+_PLAIN_COMPLEX = re.compile(r"(?:[-+.\deE\n]++(?:(?<=\d)j)?)++")
 _COMMA_NUMBER = re.compile(r"\d,\d")
 # A comma that can't be grouping thousands, since it isn't before exactly three digits.
 _DECIMAL_COMMA = re.compile(r",(?:\d{1,2}(?!\d)|\d{4}|\d{3}[eE])|(?<!\d)0,\d")
@@ -36,6 +38,20 @@ def row_shape(line: str) -> tuple[str, int] | None:
             if share > best_share:
                 best, best_share = (delimiter, len(cells)), share
     return best
+
+
+def without_footer(body: str, delimiter: str) -> str:
+    """Without notes, or an analyser's END, under the last row. Text between rows may bear on them."""
+    end = len(body)
+    for _ in range(_FOOTER_LINES):
+        start = body.rfind("\n", 0, end)
+        cells = split_cells(body[start + 1 : end][:10_000], delimiter)
+        if start < 0 or any(
+            _NUMERIC.fullmatch(cell[:80]) for cell in cells[: 1 if delimiter == " " else None]
+        ):
+            break
+        end = start
+    return body[:end] if body[end:].strip() else body
 
 
 def read_rows(path: Path, body: str, first_line: int, delimiter: str, width: int) -> pd.DataFrame:
@@ -84,8 +100,11 @@ def numbers(path: Path, column: pd.Series, label: str) -> NDArray[Any]:
     """A column as real numbers, or as complex ones if it holds any. Empty cells are NaN."""
     if column.dtype.kind in "iuf":
         return column.to_numpy(dtype=float)
+    cells = column.to_numpy(dtype=object)
+    if (values := _plain_complex(cells)) is not None:
+        return values
     values = np.empty(len(column), dtype=complex)
-    for index, cell in enumerate(column.to_numpy(dtype=object)):
+    for index, cell in enumerate(cells):
         try:
             values[index] = _complex(cell) if isinstance(cell, str) else cell
         except (ValueError, OverflowError):
@@ -94,10 +113,23 @@ def numbers(path: Path, column: pd.Series, label: str) -> NDArray[Any]:
     return values if values.imag.any() else values.real.copy()
 
 
+def _plain_complex(cells: NDArray[Any]) -> NDArray[Any] | None:
+    """A whole column of 1.5-2i at once, which is several times quicker; None if it holds anything else."""
+    try:
+        text = "\n".join(cells).replace("i", "j")
+        if "j" in text and _PLAIN_COMPLEX.fullmatch(text):
+            values = np.fromiter(map(complex, text.split("\n")), dtype=complex)
+            return values if len(values) == len(cells) and values.imag.any() else None
+    except (TypeError, ValueError):
+        pass
+    return None
+
+
 def _complex(cell: str) -> complex:
     text = cell.strip().lower().replace(",", ".")
     if " " in text:
         text = re.sub(r" ?([-+]) ?", r"\1", text)
-    if "_" in text or text in ("i", "j"):
+    # Python reads more than is safe: a spreadsheet's (0.5) is negative.
+    if "_" in text or text in ("i", "j") or (text.startswith("(") and not text.endswith("j)")):
         raise ValueError(cell)
     return complex(text[:-1] + "j" if text.endswith("i") else text or "nan")

@@ -15,13 +15,15 @@ from metasurface_io.errors import InputError
 
 MAX_PORTS = 32
 
-_OPTION = r"(?:[kmg]?hz|[syzgh]|ma|db|ri|r[ \t]+[-+.,\de]+(?:[ \t]+[.\d]+)*)"
+_OPTION = r"(?:[kmg]?hz|[syzgh]|ma|db|ri|r[ \t]*\(?[-+.,\de]+j?(?:[ \t]+[.\d]+)*|ohms?)"
 _OPTION_LINE = re.compile(
-    rf"^[ \t\"]*#((?:[ \t]*\b{_OPTION}\b\.?){{1,5}})[ \t\",;]*(?:!.*)?$", re.IGNORECASE | re.MULTILINE
+    rf"^[ \t\"]*#((?:[ \t]*\b{_OPTION}\b[.)]?){{1,6}})[ \t\",;]*(?:!.*)?$", re.IGNORECASE | re.MULTILINE
 )
 _BARE_OPTION_LINE = re.compile(r"\A(?:\s*+!.*\n)+\s*#[ \t]*$|^\[Version\]", re.IGNORECASE | re.MULTILINE)
 _DATA_LINE = re.compile(r'^[ \t"]*([-+.]?\d[^!\n]*)', re.MULTILINE)
 _HOLDS_NUMBERS = re.compile(r"(?i)[-+.\d#]|\[reference|!\s*(?:gamma|port impedance)")
+_INFORMATION = re.compile(r"\[Begin Information\].{0,20000}?\[End Information\]", re.IGNORECASE | re.DOTALL)
+_NOTED_LENGTH = re.compile(r"(?i)^\s*(\w+):(?=\s*[.,\d]+\s?(?:[nuµμm]m|mil)\s*$)")  # as in `gap: 3 um`
 _HFSS_PORT = re.compile(r"!\s*Port\s*\[(\d+)\]\s*=\s*([^\n,]*)", re.IGNORECASE)
 _CST_PORT = re.compile(r"!\s*Touchstone port\s*(\d+)\s*=\s*(.*)", re.IGNORECASE)
 
@@ -61,13 +63,15 @@ def read(path: Path, text: str) -> list[Curve]:
 
 def _as_standard(text: str) -> str:
     """Without a user's title lines and decimal commas, and the quotes and separators of a spreadsheet."""
+    if information := _INFORMATION.search(text, 0, 1_000_000):
+        text = text[: information.start()] + text[information.end() :]
     if start := _OPTION_LINE.search(text):
         title = re.sub(r"(?m)^(?![ \t\"]*(?:[!\[]|$))", "!", text[: start.start()])
         text = title + text[start.start() :]
     rows = "".join(row[1] for row in islice(_DATA_LINE.finditer(text), 20))
     if '"' in rows or ";" in rows or "," in rows or re.search(r'(?m)^"', text[:10_000]):
         comma = " " if "." in rows else "."
-        lines = (line.strip('",;\t ') for line in text.split("\n"))
+        lines = (line.strip('",;\t ') for line in re.sub(r'",|,"', " ", text).split("\n"))
         marks = str.maketrans({",": comma, ";": " ", '"': ""})
         text = "\n".join(line.translate(marks) if _HOLDS_NUMBERS.match(line) else line for line in lines)
     return text
@@ -75,7 +79,7 @@ def _as_standard(text: str) -> str:
 
 def _stated_resistance(preamble: str) -> float:
     options = _OPTION_LINE.search(preamble)
-    match = re.search(r"(?i)\br\s+(\d+\.?\d*(?:e[-+]?\d+)?)", options[1]) if options else None
+    match = re.search(r"(?i)\br[\s(]*(\d+\.?\d*(?:e[-+]?\d+)?)", options[1]) if options else None
     return float(match[1]) if match else 0.0
 
 
@@ -116,14 +120,14 @@ class _EndingFile(io.StringIO):
 
 def _in_usual_order(path: Path, options: str) -> str:
     """The standard lets options come in any order or not at all; scikit-rf takes them by position."""
-    words = options.casefold().replace(",", ".")
+    words = re.sub(r"\br[\s(]*(?=\d)", "r ", options.casefold().replace(",", "."))
 
     def option(pattern: str, default: str) -> str:
         return match[0] if (match := re.search(rf"\b(?:{pattern})\b", words)) else default
 
     if (parameter := option("[syzgh]", "s")) not in "sz":
         raise InputError(path, None, f"holds {parameter.upper()}-parameters; export S-parameters")
-    resistance = option(r"r\s[-+.\de\s]*\d", "r 50")
+    resistance = option(r"r\s[-+.\de\s]*\dj?", "r 50")
     return f"# {option('[kmg]?hz', 'ghz')} {parameter} {option('ma|db|ri', 'ma')} {resistance}"
 
 
@@ -148,7 +152,7 @@ def _port_count(path: Path, text: str, preamble: str) -> int:
 def _variables(preamble: str) -> dict[str, Value]:
     variables: dict[str, Value] = {}
     for line in preamble.splitlines():
-        comment = line.partition("!")[2]
+        comment = _NOTED_LENGTH.sub(r"\1=", line.partition("!")[2])
         if not _HFSS_PORT.search(line) and not _CST_PORT.search(line):
             variables |= assignments(comment.partition("{")[2] or comment, spaced_names="{" in comment)
     return {key: value for key, value in variables.items() if not key.startswith("frequency")}

@@ -47,7 +47,12 @@ _FILLERS |= {"eff", "effective", "eq", "equivalent", "extracted", "grid", "value
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12, "f": 1e-15, "a": 1e-18}
 _SIEMENS = {f"{prefix}s": _PREFIXES[prefix] for prefix in ("", "m", "u")} | {"siemens": 1.0, "sie": 1.0}
 _OHMS = {f"{prefix}{ohm}": _PREFIXES[prefix] for prefix in ("", "k") for ohm in ("ohm", "ohms", "ω")}
-_FARADS = {f"{prefix}f": _PREFIXES[prefix] for prefix in ("", "n", "p", "f", "a")} | {"farad": 1.0}
+_FARADS = {f"{prefix}f": _PREFIXES[prefix] for prefix in ("", "n", "p", "f", "a")}
+_FARADS |= {
+    f"{prefix}{farad}": _PREFIXES[prefix[:1]]
+    for prefix in ("", "pico", "femto")
+    for farad in ("farad", "farads")
+}
 _HENRIES = {f"{prefix}h": _PREFIXES[prefix] for prefix in ("", "n", "p", "f")}
 
 # Names of a sheet's quantities: the trace, its part, and its units.
@@ -64,13 +69,14 @@ _SHEET: dict[tuple[str, ...], tuple[str, Part | None, dict[str, float]]] = {
 
 _PORT = r"[\w .-]{1,60}?"
 _CST_PORT = r"[xyz]m(?:ax|in)|\d{1,3}"
+_AFTER_A_PART = "|".join(f"(?<={word})" for word in _PARTS)
 _S_PARAMETERS = tuple(
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         rf"(?<![a-z])St?\(\s*(?P<a>{_PORT})(?::(?P<m>\d+))?\s*[,;]\s*(?P<b>{_PORT})(?::(?P<n>\d+))?\s*\)",
         rf"(?<![a-z])S(?P<a>{_CST_PORT})(?:\((?P<m>\d+)\))?[,;.]\s?(?P<b>{_CST_PORT})(?:\((?P<n>\d+)\))?",
         r"S-parameter(?=.{0,9}?(?P<a>\d)(?P<b>\d)[- ]component)",
-        r"(?:(?<![a-z])|(?<=re)|(?<=im)|(?<=db)|(?<=mag)|(?<=ang))S[_ ]?(?P<a>[1-9])_?(?P<b>[1-9])(?!\d)",
+        rf"(?:(?<![a-z])|{_AFTER_A_PART})S[_ ]?(?P<a>[1-9])_?(?P<b>[1-9])(?!\d)",
     )
 )
 _WAVES = dict.fromkeys(("reflection", "refl", "gamma", "γ", "r", "s"), "S(1,1)")
@@ -79,7 +85,14 @@ _WAVES |= dict.fromkeys(("transmission", "trans", "t"), "S(2,1)")
 _HARMLESS = re.compile(
     r"(?:[\w\s()\[\]{},.:°□]|/(?=\s*(?:[^\W\d]|[□°]))|(?<=\w)-(?=\w)|(?<=[\w)]\s)-(?=\s\w))*"
 )
-_IDLE = re.compile(r"\d\d[- ]component|\bcomp\d\.|\s[(\[]\d+[)\]]|\[-\]", re.IGNORECASE)
+# After a function of S, a hyphen is a minus sign, and degrees over radians are a quotient.
+_FORMULA = re.compile(r"\w\(St?\(.*\)\)\s?-|deg\(.*\)\s?/\s?rad|rad\(.*\)\s?/\s?deg", re.IGNORECASE)
+# Counters and prefixes that programs add to a trace's name.
+_IDLE = re.compile(
+    r"\d\d[- ]component|\b(?:comp|emw|ewfd)\d\.|\s[(\[]\d+[)\]]|\[-\]|trc\d+_|(?<=\))_\d+\b"
+    r"|global variable probe \d+",
+    re.IGNORECASE,
+)
 
 
 @lru_cache(maxsize=4096)
@@ -90,9 +103,12 @@ def parse_trace(label: str) -> Trace | None:
         if match := pattern.search(label):
             found = match.groupdict()
             ports = (":".join(filter(None, (found[port], found.get(mode)))) for port, mode in ("am", "bn"))
-            words = _split(f"{label[: match.start()]} u {label[match.end() :]}".replace("( u )", "(u)"))
-            part = None if words is None else _part(words)
+            after = re.sub(r"^-(?=[a-zA-Z])", "", label[match.end() :])  # as in s11-re
+            words = _split(f"{label[: match.start()]} u {after}".replace("( u )", "(u)"))
+            part = None if words is None or _FORMULA.search(label) else _part(words)
             return Trace(f"S({','.join(ports)})", part) if part else Trace(label, "expression")
+    if re.fullmatch(r"(?i)S-parameter(?: \(1\))?", label):  # COMSOL's, where there is one port
+        return Trace("S(1,1)", "complex")
     words = _split(label)
     return _named_trace(words) if words else None
 
@@ -108,7 +124,7 @@ def ports_of(trace: str) -> tuple[tuple[str, int | None], ...]:
 def _split(text: str) -> list[str] | None:
     """The words of a label, or None if it has arithmetic in it."""
     text = re.sub(r"\|([^|]*)\|", r" mag \1", _IDLE.sub(" ", text)).replace("∠", " phase ")
-    text = re.sub(r"\b([Rr]e|[Ii]m)(?=[YZ])|(?<=\b[YZ])(?=[Rr]e|[Ii]m)", r"\1 ", text)
+    text = re.sub(r"\b([Rr]e|[Ii]m)(?=[YZ])|(?<=\b[YZC])(?=[Rr]e|[Ii]m|sheet|eff)", r"\1 ", text)
     if not _HARMLESS.fullmatch(" ".join(text.split())):
         return None
     words = re.findall(r"[^\W_]+|°", text.casefold().replace("μ", "u"))

@@ -36,13 +36,15 @@ _ASSIGNMENT = re.compile(rf"(?<![\w$])(?P<name>\$?[^\W\d]\w{{0,60}})\s?=\s*(?:{_
 _LISTED = re.compile(rf"(?<![\w$])(?P<name>[^\W\d][\w ]{{0,60}})=\s*(?:{_VALUE})")
 _SOLUTION = re.compile(r" - \w{1,60} : \w{1,60} ")  # HFSS's `Setup1 : Sweep`
 _BRACKETED_UNIT = re.compile(r"(.*?)\s?[\[(]([^\[\]()]*)[\])]")
-_TRAILING_UNIT = re.compile(r"(.*?)(?:\s?[/,]\s?|\sin\s|[_ ]|(?<=[a-z])(?=[A-Z]))([^\W\d_]+|°)")
+_TRAILING_UNIT = re.compile(r"(.*?)(?:\s?[/,]\s?|\sin\s|[-_. ]|(?<=[a-z])(?=[A-Z]))([^\W\d_]+|°)")
 
 
 def known_unit(name: str) -> tuple[str, float] | None:
     """The unit that values in this one are converted to, and the factor."""
     if name.casefold() in _ANGLES:
         return "deg", _ANGLES[name.casefold()]
+    if name == "1/s":
+        return "Hz", 1.0
     for unit, factor in (("m", length_unit), ("Hz", frequency_unit)):
         with suppress(ValueError):
             return unit, factor(name)
@@ -51,7 +53,7 @@ def known_unit(name: str) -> tuple[str, float] | None:
 
 def variable_key(name: str, unit: str | None) -> str:
     name = name.strip().lstrip("$")
-    if name.casefold() in _FREQUENCY_NAMES and unit in ("Hz", None):
+    if name.casefold().rstrip(".") in _FREQUENCY_NAMES and unit in ("Hz", None):
         return FREQUENCY if unit else BARE_FREQUENCY
     if _REFERENCE_NAMES.fullmatch(name) and (unit or "?ohm").casefold() in ("?ohm", "?ohms", "?ω"):
         return REFERENCE
@@ -100,6 +102,11 @@ def assignments(text: str, spaced_names: bool = False) -> dict[str, Value]:
     return dict(named_value(m["name"], m["quoted"] or m["number"] or m["word"] or "") for m in matches)
 
 
+def design_variables(text: str, spaced_names: bool = False) -> dict[str, Value]:
+    """A model's own variables. One that it calls Z0 says nothing about the ports."""
+    return {key: value for key, value in assignments(text, spaced_names).items() if key != REFERENCE}
+
+
 def split_label(label: str) -> tuple[str, dict[str, Value]]:
     """A column's label without the variation that it names, and that variation."""
     if "=" not in label:
@@ -108,4 +115,4 @@ def split_label(label: str) -> tuple[str, dict[str, Value]]:
     rest = re.sub(
         r"(?:\s-\s|@\s?(?:\d+:)?)?[\s_]?\(\0[\0,; ]*\)|(?:\s-\s|@\s?(?:\d+:)?\s?)?\0[\0,; ]*", " ", rest
     )
-    return rest.strip(), assignments(label)
+    return rest.strip(), design_variables(label)

@@ -11,7 +11,7 @@ from meta_atom_lut.calibration.measurement import ExportOptions, Measurement
 from meta_atom_lut.calibration.measuring import measure
 from meta_atom_lut.readers import read_exports
 from meta_atom_lut.table import Table
-from meta_atom_lut.table_file import read_table, stored_source
+from meta_atom_lut.table_file import check_made_for, read_table, stored_source
 from metasurface_io.errors import InputError
 from metasurface_io.units import parse_resistance
 from pipeline.lut.sheet import Sheet
@@ -51,6 +51,10 @@ def write_calibrated_table(
         raise InputError(tables[0], None, "is a calibrated table already; give the new exports beside it")
     sheet.check_not_an_input(out, *exports)
     picture = out.with_name(f"{out.name if out.suffix.lower() == '.png' else out.stem}.png")
+    sheet.check_not_an_input(picture, *exports)
+
+    edited = [path for path in exports if stored_source(path)]  # a computed table, with the user's values
+    mismatches = [warning for path in edited for warning in check_made_for(path, sheet.setup)]
 
     groups: dict[tuple[str | None, str | None], list[Path]] = {}
     columns = _for_each("--atom", atoms, exports), _for_each("--parameter", parameters, exports)
@@ -65,7 +69,7 @@ def write_calibrated_table(
     calibration = calibrate(sheet.setup, measurements, earlier)
     calibration.save_picture(picture)
     calibration.save(out)
-    warnings = [*_open_cell(sheet), *warnings, *calibration.warnings]
+    warnings = [*_open_cell(sheet), *mismatches, *warnings, *calibration.warnings]
     return [
         *calibration.notes,
         *(f"warning: {warning}" for warning in warnings),
@@ -104,5 +108,6 @@ def _open_cell(sheet: Sheet) -> list[str]:
     if is_fixed or cells.tables:
         return []
     return [
-        f"the config leaves the cell open, so the data are taken to be for {sheet.describe_cell()}; see [cells]"
+        f"the config leaves the cell open, so the data are taken to be for "
+        f"{sheet.describe_cell()}; see [cells]"
     ]

@@ -65,17 +65,15 @@ def write_coupon_folder(sheet: Sheet, out: Path, count: int, side: float | None)
 
 
 def _spread_atoms(table: Table, count: int) -> list[Atom]:
-    """Round sizes over all that a design may use. The narrow gaps show an etch, and the wide ones the substrate."""
+    """Sizes over all that a design may use. Narrow gaps show an etch, and wide ones the substrate."""
     atoms = []
     process = table.setup.process
     for kind, branch in branches(table).items():
         low, high = branch.sizes
-        if kind == "gap":  # a wider one reflects much as the bare stack does
-            high = max(low, min(high, 0.5 * table.setup.subcell.along_field))
         # The meander of amplitude 0 is the first gap.
-        sizes = np.linspace(0, high, count + 1)[1:] if kind == "meander" else np.geomspace(low, high, count)
-        rounded = (process.snap(min(max(float(f"{size:.2g}"), low), high)) for size in sizes)
-        atoms += [Atom(kind, size) for size in sorted({*rounded, *([] if kind == "meander" else [low])})]
+        sizes = np.linspace(0, high, count + 1) if kind == "meander" else np.geomspace(low, high, count)
+        rounded = (process.snap(min(max(float(f"{size:.2g}"), low), high)) for size in sizes[1:-1])
+        atoms += [Atom(kind, size) for size in sorted({low, *rounded, high})]
     return [atom for atom in atoms if atom.size]
 
 
@@ -132,7 +130,7 @@ def _instructions(sheet: Sheet, atoms: Sequence[Atom], side: float) -> str:
         ("Reference", "a flat metal plate in the place of the coupon's top face reflects −1"),
         (
             "Files",
-            f"a Touchstone file for each coupon, named as its cell: {kinds[0]}_{atoms[0].size * 1e6:.10g}um.s1p",
+            f"a Touchstone file each, named as its cell: {kinds[0]}_{atoms[0].size * 1e6:.10g}um.s1p",
         ),
         ("Impedance", "a free-space calibration refers S to the wave itself: add --reference wave"),
     ]

@@ -44,6 +44,8 @@ class Sheet:
         for path in (self.spec.source, *data):
             if out.exists() and path.exists() and out.samefile(path):
                 raise InputError(out, "--out", "would overwrite an input; choose another name")
+            if path.is_dir() and out.resolve().parent == path.resolve():
+                raise InputError(out, "--out", f"lies among the data in {path}; choose another folder")
 
 
 def table_setup(config: str | PathLike[str] | Mapping[str, Any], sheet: int = 1) -> TableSetup:

@@ -62,6 +62,11 @@ def test_a_spreadsheet_may_save_it_again(saved, encoding):
         read_table(saved, replace(SETUP, frequency=60e9))
 
 
+def test_a_users_comments_dont_displace_the_provenance(saved):
+    saved.write_text(f"# source: my notes\n{saved.read_text()}# frequency: 10 GHz\n")
+    assert read_table(saved, SETUP)[0].source == "calibrated from a.csv"
+
+
 def test_a_users_table_needs_three_columns_in_any_order(tmp_path):
     path = tmp_path / "mine.csv"
     path.write_text(
