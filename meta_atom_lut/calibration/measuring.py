@@ -128,6 +128,8 @@ def _measure_wave(
     if has_ports:
         _check_magnitudes(sweep, trace, points, setup, fixture)
         points = _without_drowned(sweep, points, curve, fixture)
+    elif any(fixture.offsets) or sweep.options.reference:
+        sweep.warn("these data are the sheet's own values, so --offset and --reference do nothing")
     few = points[:: math.ceil(len(points.sizes) / _SCREENED_SIZES)]
     screen = Screen(curve, few.sizes, fixture.incidence)
     stated = replace(sweep.options, incidence=incidence)

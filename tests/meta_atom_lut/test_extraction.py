@@ -298,6 +298,12 @@ def test_a_gap_so_wide_that_noise_hides_it_is_left_out_with_a_warning(tmp_path):
     assert "at 220 µm" in measurement.warnings[0]
 
 
+def test_an_offset_is_idle_for_a_sheets_own_values(tmp_path):
+    measurement = measured(tmp_path, (SAMPLES / "expected.csv").read_text(), offset=1e-3)
+    assert_expected(measurement)
+    assert "--offset" in measurement.warnings[0]
+
+
 def test_only_the_last_mesh_pass_counts(tmp_path):
     assert_expected(measured(tmp_path, with_column("Pass", (7, GOOD), (2, sweep(loss=0.1)))))
 
