@@ -9,7 +9,7 @@ from layouts.atoms import room
 from layouts.cell import Atom
 from meta_atom_lut.lookup import admittance
 from meta_atom_lut.meanders import facing_length
-from meta_atom_lut.table import Table
+from meta_atom_lut.table import Table, TableSetup
 from meta_atom_lut.uniform_sheet import SizeCurve, gap_curve, sheet_admittance, strip_curve
 from scattering.fullwave.expansion import MEDIUM
 
@@ -29,14 +29,24 @@ class Equivalent:
         return float(self.gap * max(1 + bias / self.slot, 1e-3) ** self.exponent)
 
 
+def etched_setup(table: Table) -> TableSetup:
+    """A calibration's etch widens the isolation too, which counts once the incidence is oblique."""
+    cell = table.setup.subcell
+    if not table.etch_bias or not cell.isolation:
+        return table.setup
+    bias = min(max(table.etch_bias, -0.5 * cell.isolation), 0.5 * room.breadth(cell))
+    return replace(table.setup, subcell=replace(cell, isolation=cell.isolation + bias))
+
+
 def equivalent(table: Table, atom: Atom, breadth: float) -> Equivalent:
-    """`breadth` is that of the metal beside a gap or a meander. A patch stands for itself."""
+    """`breadth` is that of the metal drawn beside a gap or a meander. A patch stands for itself."""
     setup = table.setup
     if atom.kind == "patch":
         return Equivalent(atom.size, atom.width or breadth, atom.size)
     if atom.kind == "strip":
         return Equivalent(0.0, _size(strip_curve(setup), table, atom))
-    curve = gap_curve(setup)
+    etched = etched_setup(table)
+    curve, breadth = gap_curve(etched), breadth - (etched.subcell.isolation - setup.subcell.isolation)
     straight = atom if atom.kind == "gap" else Atom("gap", setup.process.min_gap)
     step = 1.001
     narrow, wide = (_size(curve, table, Atom("gap", straight.size * factor)) for factor in (1, step))
@@ -53,7 +63,7 @@ def _size(curve: SizeCurve, table: Table, atom: Atom) -> float:
 @lru_cache(maxsize=16)
 def sheet_resistance(table: Table) -> float:
     """The process's sheet resistance, raised to explain any further loss in the table's measured gaps."""
-    setup, stated = table.setup, table.setup.process.sheet_resistance
+    setup, stated = etched_setup(table), table.setup.process.sheet_resistance
     rows = [row for row in table.rows if row.origin == "measured" and row.atom.kind == "gap"]
     if not any(row.admittance.real > 0 for row in rows):
         return stated

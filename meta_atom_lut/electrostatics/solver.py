@@ -1,7 +1,7 @@
 """Sheet capacitance of a periodic slot, from the charge that a uniform field induces on the metal."""
 
 import math
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -31,6 +31,7 @@ def converged_capacitance(stack: Stack, slot: Slot) -> float:
 
 
 _green = lru_cache(maxsize=4)(PeriodicGreen)
+_gauss_rule = cache(np.polynomial.legendre.leggauss)
 
 
 def _capacitance(green: PeriodicGreen, mesh: Mesh, periods: tuple[float, float]) -> float:
@@ -73,7 +74,7 @@ def _gauss_points(corners: RealArray, smooth_length: float) -> list[tuple[RealAr
     """Places and weights on a layer's panels, as many as the remainder's smoothness asks for."""
     sides = [np.linalg.norm(corners[:, other] - corners[:, 0], axis=1).max() for other in (1, 3)]
     rules = [
-        np.polynomial.legendre.leggauss(min(math.ceil(6 * side / smooth_length), most))
+        _gauss_rule(min(math.ceil(6 * side / smooth_length), most))
         for side, most in zip(sides, _MOST_GAUSS_POINTS, strict=True)
     ]
     return [

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from layouts.cell import Atom
-from meta_atom_lut.equivalent import Equivalent, equivalent
+from meta_atom_lut.equivalent import Equivalent, equivalent, etched_setup
 from meta_atom_lut.film import film_lookup
 from meta_atom_lut.lookup import admittance, nearest_atom, usable_susceptances
 from meta_atom_lut.table import Table
@@ -47,7 +47,7 @@ class SusceptanceKnob:
 
     def __init__(self, table: Table, inductive: bool, breadth: float) -> None:
         self._table, self._inductive, self._breadth = table, inductive, breadth
-        self._curve = (strip_curve if inductive else gap_curve)(table.setup)
+        self._curve = strip_curve(table.setup) if inductive else gap_curve(etched_setup(table))
         self._susceptances = usable_susceptances(table)["inductive" if inductive else "capacitive"]
         self.lower, self.upper = (self.position(nearest_atom(table, 1j * end)) for end in self._susceptances)
         self._samples = np.linspace(self.lower[0], self.upper[0], 48)

@@ -30,8 +30,8 @@ def gaussian_moments(
 ) -> RealArray:
     """Shape (g or f, variation, pair, t, i, j); derivatives are with respect to the test patch.
 
-    `offsets` (pair, image) runs from the test patch's centre to each summed image of the source. Each pair gets
-    its `needed` widest Gaussians; the rest, which don't bridge it, are left at zero.
+    `offsets` (pair, image) runs from the test patch's centre to each summed image of the source. Each pair
+    gets its `needed` widest Gaussians; the rest, which don't bridge it, are left at zero.
     """
     # Below this the edges' parts of a polynomial are large and cancel.
     turning_point = 3.0 * (basis.shape.degree + basis.shape.edge_functions + 1) / basis.length.min()

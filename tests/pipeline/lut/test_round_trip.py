@@ -37,7 +37,7 @@ def test_the_calibrated_mask_meets_its_targets_once_etched_and_the_other_misses(
 
     calibrated = pipeline.run(config_with(table), tmp_path / "calibrated", report=False, jobs=1)
     power, phase = errors_once_etched(setup, tmp_path / "calibrated")
-    assert calibrated.met and power < 0.01 and phase < 1
+    assert calibrated.met and power < 0.01 and phase < 0.2
     (named,) = calibrated.data["tables"]
     assert named["read_from"].endswith("etched.csv") and named["source"] == "calibrated from gaps.csv"
     assert any("extrapolated" in warning for warning in calibrated.warnings)
