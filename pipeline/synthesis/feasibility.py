@@ -10,9 +10,10 @@ from metasurface_io.errors import InputError
 from pipeline.spec import Side, Span, Spec, Target
 from pipeline.synthesis.demands import Demand, spell_out
 from pipeline.synthesis.families import Entry, Families, Member
+from pipeline.synthesis.passivity import Wanted, gain_is_unavoidable
 from scattering.constants import SPEED_OF_LIGHT
 from scattering.profiles import FourierProfile
-from scattering.waves import Illumination, open_orders
+from scattering.waves import Channel, Illumination, open_orders
 
 _ROUNDING = 1e-9
 
@@ -29,6 +30,7 @@ def check_targets(spec: Spec) -> None:
     book.check_elements()
     book.check_phase_sums()
     book.check_energy()
+    book.check_interference()
 
 
 def _check_waves(spec: Spec, target: Target) -> None:
@@ -204,7 +206,31 @@ class _Ledger:
                     f"power, and the rest has nowhere to go: {mend}",
                 )
 
+    def check_interference(self) -> None:
+        """Any two columns of a family's S, and by reciprocity any two rows."""
+        lines: dict[tuple[int, bool], dict[Channel, dict[Channel, Entry]]] = defaultdict(dict)
+        for entry in self.powers:
+            twin = self._mirrors[entry.family]
+            for family, outgoing, incoming in [entry] + ([twin.entry(*entry[1:])] if twin else []):
+                lines[family, True].setdefault(incoming, {})[outgoing] = entry
+                lines[family, False].setdefault(outgoing, {})[incoming] = entry
+        for parallel in lines.values():
+            for first, second in combinations([line for line in parallel.values() if len(line) > 1], 2):
+                shared = [(first[channel], second[channel]) for channel in first if channel in second]
+                wanted = [(self._wanted(one), self._wanted(other)) for one, other in shared]
+                if len(shared) > 1 and gain_is_unavoidable(wanted, self.spec.accept):
+                    entries = [entry for pair in shared for entry in pair]
+                    claims = [self.powers[entry][0] for entry in entries]
+                    claims += [claim for entry in entries for claim in self.phases.get((entry,), [])[:1]]
+                    raise self._refusal(claims, _NOT_ORTHOGONAL)
+
+    def _wanted(self, entry: Entry) -> Wanted:
+        phases = self.phases.get((entry,))
+        return Wanted(self.powers[entry][0].value, phases[0].value if phases else None)
+
     def _contradiction(self, quantity: str, first: _Claim, second: _Claim) -> InputError:
+        keys = [target.key for target in self.spec.targets]
+        first, second = sorted((first, second), key=lambda claim: keys.index(claim.key))
         unit = "°" if quantity == "phase" else ""
         values = f"{first.value:g}{unit} and {second.value:g}{unit}"
         if first.place == second.place:
@@ -226,6 +252,10 @@ class _Ledger:
 
 _BY_RECIPROCITY = (
     "of one channel, since reciprocity turns waves that end in a channel into waves that start from it"
+)
+_NOT_ORTHOGONAL = (
+    "energy is not conserved: two of these incident waves, arriving together, would leave with more power "
+    "than they bring; make their columns of S orthogonal, or leave some phases or powers free"
 )
 _NO_LOSS = "every sheet and slab is lossless; let a sheet be `passive`, or give a slab a loss_tangent"
 

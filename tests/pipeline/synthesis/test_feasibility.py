@@ -3,7 +3,9 @@
 import cmath
 import math
 
+import numpy as np
 import pytest
+from scipy.stats import unitary_group
 from search_cases import GROUND, RETRO_45, SPLIT_50, absorbed, between, config, sheet, slab, wave
 from sheet_structures import lit, random_model
 
@@ -64,6 +66,39 @@ def test_an_unsymmetric_matrix_names_its_two_entries():
     matrix = {"magnitude": [["any", 0.9], [0.3, "any"]]}
     error = refusal(config(RETRO_45, port=ports, s_matrix=matrix))
     assert sorted(error.key.split(" and ")) == ["s_matrix[a, b]", "s_matrix[b, a]"]
+
+
+def three_ports(magnitude, phase=None, **more):
+    matrix = {"magnitude": magnitude} | ({} if phase is None else {"phase": phase})
+    return config(SPLIT_50, port=[{"angle": angle} for angle in (50, 0, -50)], s_matrix=matrix, **more)
+
+
+@pytest.mark.parametrize(
+    ("magnitude", "phase"),
+    [
+        ([[0.577] * 3] * 3, [[0] * 3] * 3),
+        ([[0.577] * 3] * 3, [[0, 0, 0], [0, 100, -100], [0, -100, 100]]),
+        # The matched, lossless, reciprocal three-port, which no phases make possible.
+        ([[0, 0.707, 0.707], [0.707, 0, 0.707], [0.707, 0.707, 0]], None),
+    ],
+)
+def test_columns_that_each_conserve_energy_but_not_together(magnitude, phase):
+    assert "orthogonal" in refusal(three_ports(magnitude, phase)).cause
+
+
+def test_a_resistive_divider_is_passive():
+    halves = [[0, 0.5, 0.5], [0.5, 0, 0.5], [0.5, 0.5, 0]]
+    check_targets(load(three_ports(halves, [[0] * 3] * 3, stack=PASSIVE)))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_matrix_within_accept_of_a_unitary_one_passes(seed):
+    unitary = unitary_group.rvs(3, random_state=seed)
+    s = unitary @ unitary.T
+    errors = np.triu(np.random.default_rng(seed).choice([-0.99, 0.99], (2, 3, 3)))
+    errors += np.triu(errors, 1).swapaxes(1, 2)
+    magnitude = np.sqrt(np.clip(np.abs(s) ** 2 + 0.01 * errors[0], 0, 1))
+    check_targets(load(three_ports(magnitude.tolist(), (np.angle(s, deg=True) + errors[1]).tolist())))
 
 
 @pytest.mark.parametrize(
