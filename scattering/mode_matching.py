@@ -160,15 +160,21 @@ class SheetModel:
         return [first * 2**doubling for doubling in range(int(math.log2(largest / first)) + 1)]
 
     def _guided_orders(self, illumination: Illumination) -> int:
-        """A capacitive sheet guides TE waves out to k_z = k0 η0 B/2."""
-        if illumination.polarization == "TM":
+        """A capacitive sheet guides TE waves out to k_z = k0 η0 B/2, if anything scatters into them."""
+        if illumination.polarization == "TM" or not (self._harmonics or self._steps):
             return 0
-        peaks = [
-            sum(map(abs, one.coefficients)) if isinstance(one, FourierProfile) else max(np.imag(one.steps))
-            for one in self.profiles
-        ]
+        peaks = [_peak_susceptance(profile) for profile in self.profiles]
         wavelengths = vacuum_wavenumber(illumination.frequency) * self.period / (2 * math.pi)
         return math.ceil(wavelengths * VACUUM_IMPEDANCE * max([0.0, *peaks]) / 2)
+
+
+def _peak_susceptance(profile: Profile) -> float:
+    """An upper bound, for a series."""
+    if isinstance(profile, SteppedProfile):
+        return max(step.imag for step in profile.steps)
+    series, middle = profile.coefficients, profile.harmonics
+    ripple = sum(abs(series[middle + m] - series[middle - m].conjugate()) for m in range(1, middle + 1))
+    return series[middle].imag + ripple
 
 
 def _off_zero(steps: ComplexArray, least: float) -> ComplexArray:

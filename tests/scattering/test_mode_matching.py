@@ -213,3 +213,10 @@ def test_a_long_period_under_a_strong_sheet_converges():
     solution = model.solve(lit(0))
     assert solution.converged
     assert solution.matrix == pytest.approx(model.solve_truncated(lit(0), 3000).matrix, abs=1e-6)
+
+
+@pytest.mark.parametrize("coefficients", [(1e5,), (1e5j,), (1e3, 1e5, 1e3)])
+def test_a_sheet_like_metal_needs_few_orders(coefficients):
+    solution = on_substrate(FourierProfile(coefficients), 0.7).solve(lit(0))
+    assert solution.matrix == pytest.approx(-1, abs=1e-6)
+    assert len(solution.orders) < 50
