@@ -1,6 +1,7 @@
 """Text files as people, Windows and spreadsheets save them."""
 
 import codecs
+import re
 import stat
 from os import PathLike
 from pathlib import Path
@@ -16,6 +17,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SNIFFED_BYTES = 4096
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
@@ -61,4 +63,4 @@ def _decode(data: bytes) -> str:
         return data.decode("utf-16-le" if odd_zeros > even_zeros else "utf-16-be")
     # Whatever is not UTF-8 is Windows-1252, so a file that two editors have saved keeps both of its µ.
     text = data.decode("utf-8", errors="surrogateescape")
-    return text if text.isascii() else text.translate(_WINDOWS_1252)
+    return text if text.isascii() else _STRAY_BYTES.sub(lambda run: run[0].translate(_WINDOWS_1252), text)

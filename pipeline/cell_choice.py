@@ -16,7 +16,8 @@ from meta_atom_lut.table_file import stored_cell
 from meta_atom_lut.uniform_sheet import NARROWEST_STRIP, sheet_admittance
 from metasurface_io.errors import InputError
 from pipeline.design import CellPlan
-from pipeline.drawable import check_solvable, given_admittances, is_film
+from pipeline.drawable import check_solvable, is_film
+from pipeline.given_profiles import given_admittances, given_to_be
 from pipeline.spec import CellsSpec, SheetSpec, Spec
 from pipeline.synthesis.space import middle_stack
 from scattering.constants import SPEED_OF_LIGHT, VACUUM_IMPEDANCE
@@ -188,7 +189,7 @@ def _kinds(spec: Spec, sheet: SheetSpec, strips: bool) -> tuple[AtomKind, ...]:
     given = given_admittances(sheet)
     inductive = spec.polarization == "TE" and "capacitive" not in sheet.constraints
     if spec.cells.atoms is None and "inductive" not in sheet.constraints:
-        inductive &= strips if given is None else bool(given.imag.min() < -0.02 * np.abs(given).max())
+        inductive &= strips if given is None else not given_to_be("capacitive", sheet)
     capacitive = "inductive" not in sheet.constraints and (
         given is None or given.imag.max() > 0 or not inductive
     )

@@ -1,26 +1,20 @@
 """Refuses, before any search, what no mask here can draw or the full-wave model can't check."""
 
-import numpy as np
-
 from layouts.atoms import size_range
 from layouts.cell import Process, Subcell
 from meta_atom_lut.uniform_sheet import NARROWEST_GAP
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
 from pipeline.design import CellPlan
+from pipeline.given_profiles import given_to_be
 from pipeline.spec import SheetSpec, Spec
-from scattering.constants import SPEED_OF_LIGHT, ComplexArray
+from scattering.constants import SPEED_OF_LIGHT
 from scattering.fullwave.rows import MOST_PATCHES
 
 _LEAST_FILM_RESISTANCE = 1.0  # ohms per square; below it the sheet is metal
 _MOST_ELONGATED = 200  # a subcell's long side over its short one
 _SMALLEST_METAL = 1 / 2000  # of the subcell
 _SHEET_ONLY = 'or set until = "optimize" for a sheet design with no mask'
-
-
-def given_admittances(sheet: SheetSpec) -> ComplexArray | None:
-    """Samples of a profile that the config gives."""
-    return None if sheet.profile is None else sheet.profile.at((np.arange(4000) + 0.5) / 4000)
 
 
 def is_film(spec: Spec, sheet: SheetSpec) -> bool:
@@ -32,9 +26,8 @@ def is_film(spec: Spec, sheet: SheetSpec) -> bool:
 
 
 def _wants_loss(spec: Spec, sheet: SheetSpec) -> bool:
-    given = given_admittances(sheet)
-    if given is not None:
-        return bool(given.real.max() > 0.02 * np.abs(given).max())
+    if sheet.profile is not None:
+        return not given_to_be("lossless", sheet)
     single_channel = spec.grounded and spec.period * spec.frequency / SPEED_OF_LIGHT <= 0.5
     return any(
         (target.absorption or 0) > spec.accept.power
@@ -55,16 +48,17 @@ def check_drawable(spec: Spec) -> None:
     lossy_stack = any(slab.loss_tangent > 0 for slab in spec.slabs)
     has_film = any(is_film(spec, sheet) for sheet in spec.sheets)
     for sheet in spec.sheets:
-        given = given_admittances(sheet)
-        inductive = "inductive" in sheet.constraints or (
-            given is not None and given.imag.min() < -0.02 * np.abs(given).max()
-        )
+        inductive = "inductive" in sheet.constraints or not given_to_be("capacitive", sheet)
+        if not given_to_be("passive", sheet):
+            raise InputError(
+                spec.source, sheet.key, f"has gain, which no mask can; make it passive, {_SHEET_ONLY}"
+            )
         if inductive and spec.polarization == "TM" and not is_film(spec, sheet):
             cause = (
                 f"is inductive, and inductive strips are drawn in TE only; make it capacitive, {_SHEET_ONLY}"
             )
             raise InputError(spec.source, sheet.key, cause)
-        absorbs_elsewhere = given is None and (lossy_stack or has_film)
+        absorbs_elsewhere = sheet.profile is None and (lossy_stack or has_film)
         if _wants_loss(spec, sheet) and not is_film(spec, sheet) and not absorbs_elsewhere:
             cause = (
                 f'{sheet.key} must absorb, which metal can\'t; give a resistive film such as "100 ohm" '

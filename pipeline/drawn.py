@@ -1,5 +1,6 @@
 """The full-wave model of drawn metal."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -80,6 +81,8 @@ class DrawnModel:
         for sheet, row in enumerate(self.rows.rows):
             errors = np.zeros(len(row.gaps)) if gap_errors is None else np.asarray(gap_errors[sheet])
             along, across = moves[sheet].tolist()
+            # The solver couples a patch to the nearest periodic images only.
+            along, across = math.remainder(along, self.period), math.remainder(across, self.rows.height)
             moved = replace(row, centres=tuple(z + along for z in row.centres), shift_y=row.shift_y + across)
             rows.append(etched_row(self.rows, moved, self.equivalents[sheet], etch_bias, errors.tolist()))
         slabs = tuple(

@@ -13,6 +13,7 @@ from metasurface_io.units import format_frequency
 from pipeline.context import Context, ParallelMap
 from pipeline.design import Candidate, Design
 from pipeline.findings import Analysis, Findings, ModelName, Outcome, Response
+from pipeline.given_profiles import broken_constraints
 from pipeline.spec import Span, Spec
 from pipeline.synthesis.families import Families
 from pipeline.synthesis.judge import CachedModel, judge
@@ -64,6 +65,7 @@ def reanalyze(spec: Spec, design: Design, context: Context) -> Findings:
             context.progress(f"solving the {name} metal")
             analyses.append(_analyse(spec, name, model, context.parallel_map))
     warnings = [_not_converged(analysis) for analysis in analyses if not analysis.converged]
+    warnings += [warning for sheet in spec.sheets for warning in broken_constraints(sheet)]
     findings = Findings(spec, replace(design, warnings=(*design.warnings, *warnings)), tuple(analyses))
     if design.mapped_atoms is None:
         return findings

@@ -17,6 +17,7 @@ CONSTRAINTS = 'constraints = ["lossless", "capacitive"]'
             [(CONSTRAINTS, 'constraints = ["passive"]'), ("order = -1\npower = 1.0", "absorption = 1.0")],
             "process.sheet_resistance.*give a resistive film",
         ),
+        ([(CONSTRAINTS, "steps = [[-0.001, 0.003]]")], r"stack\[1\].*has gain"),
         ([('"capacitive"', '"inductive"')], "cells.atoms.*needs strip"),
         ([("count = 6", 'count = 6\nisolation = "0 um"')], "cells.isolation.*at least min_gap"),
         ([("count = 6", 'count = 6\nisolation = "1 um"')], "cells.isolation.*widen it"),
