@@ -1,10 +1,10 @@
 """Solve a row of patches, with the derivatives of S from one adjoint solve."""
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
 
 from scattering.fullwave.expansion import Resolution, expand
 from scattering.fullwave.geometry import Patches, Variation
+from scattering.fullwave.linear import DenseSystem
 from scattering.fullwave.system import ALONG_Y, ALONG_Z, System
 from scattering.waves import Illumination, Scattering, stack_ports
 
@@ -26,15 +26,14 @@ def solve_patches(
     incoming = system.as_unknowns(driven, coupling * transforms.conj())
     outgoing = system.as_unknowns(driven, coupling * transforms)
 
-    # The transpose is in Fortran order, so LAPACK factors it in place.
-    factors = lu_factor(system.matrix().T, overwrite_a=True, check_finite=False)
-    unknowns = lu_solve(factors, incoming, trans=1, check_finite=False)
+    equations = DenseSystem(system.matrix())
+    unknowns = equations.solve(incoming)
     currents = system.amplitudes(unknowns)
     matrix = ports.background - outgoing.T @ unknowns / (2 * area)
 
     derivatives = None
     if variations:
-        adjoint = system.amplitudes(lu_solve(factors, outgoing, check_finite=False))
+        adjoint = system.amplitudes(equations.solve(outgoing, transposed=True))
         change = system.varied_fields(currents, adjoint, adjoint=False)
         change += system.varied_fields(adjoint, currents, adjoint=True).swapaxes(2, 3)
         for variation, sides in enumerate(system.varied_axes()):
