@@ -115,10 +115,10 @@ def _plan(spec: Spec, reach: float, isolation_share: float, strips: bool) -> Cel
 
 
 def _shapes(spec: Spec, kinds: tuple[tuple[AtomKind, ...], ...]) -> list[tuple[int, float | None]]:
-    """Counts and heights in order of their length along E, which ends well below a patch's resonance."""
+    """Counts and heights in order of their length along E, which ends near half a guided wavelength."""
     process, count = drawing_process(spec), plain_count(spec)
     densest = max([1.0] + [slab.permittivity for slab in spec.slabs])
-    longest = 0.36 * SPEED_OF_LIGHT / spec.frequency / math.sqrt(0.25 + 0.75 * densest)
+    longest = 0.54 * SPEED_OF_LIGHT / spec.frequency / math.sqrt(0.25 + 0.75 * densest)
     narrowest = 3 * (process.min_gap + process.min_width)
     fixed_count = _has_fixed_count(spec)
     if not fixed_count:
@@ -127,14 +127,14 @@ def _shapes(spec: Spec, kinds: tuple[tuple[AtomKind, ...], ...]) -> list[tuple[i
             count = _count_for_strips(spec, sheet, count) if own == ("strip",) else count
     if spec.polarization == "TM":
         orders = max([_harmonics(spec)] + [abs(target.order or 0) for target in spec.targets])
-        fewest = max(4, 2 * orders + 2, math.ceil(spec.period / (0.7 * longest)))
+        fewest = max(4, 2 * orders + 2, math.ceil(spec.period / (0.47 * longest)))
         counts = [count] if fixed_count else range(count, min(fewest, count) - 1, -1)
         return [(one, spec.cells.height) for one in counts]
     if spec.cells.height:
         return [(count, spec.cells.height)]
     shortest = min(max(spec.period / count, narrowest), longest, 40 * spec.period / count)
     tallest = min(longest, 40 * spec.period / count)
-    heights = {float(f"{height:.2g}") for height in np.geomspace(shortest, tallest, 32)}
+    heights = {float(f"{height:.2g}") for height in np.geomspace(shortest, tallest, 40)}
     return [(count, height) for height in sorted(heights)]
 
 

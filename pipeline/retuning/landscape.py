@@ -13,18 +13,19 @@ from pipeline.retuning.knobs import knobs_for
 from pipeline.spec import Spec
 from pipeline.synthesis.objective import Objective
 from scattering.constants import ComplexArray, RealArray
-from scattering.fullwave.expansion import COARSE, MEDIUM
+from scattering.fullwave.expansion import COARSE, FINE, MEDIUM
 from scattering.fullwave.rows import Rows
 from scattering.stack import Stack
 from scattering.waves import Scattering
 
-_MOST_UNKNOWNS_ANCHORED = 6000
+_MOST_UNKNOWNS_ANCHORED, _MOST_UNKNOWNS_REFINED = 6000, 3000
+_LARGE_OFFSET = 0.01  # in S; the medium basis is then about 0.1° off itself
 # Any further error adds to a phase in first order, but to a power near its peak only in second.
 _PHASE_PRIORITY = 4.0
 
 
 class Landscape:
-    """Solves on the coarse basis, and adds how the medium one differed at the last anchor."""
+    """Solves on the coarse basis, and adds how a finer one differed at the last anchor."""
 
     def __init__(self, spec: Spec, stack: Stack, cell: UnitCell, tables: Sequence[Table]) -> None:
         self.objective = Objective(spec.targets, spec.accept, cell.period, spec.grounded)
@@ -40,6 +41,7 @@ class Landscape:
         self._vary_breadths = any(atom.kind in ("strip", "patch") for row in cell.atoms for atom in row)
         self._offsets: list[ComplexArray | float] = [0.0] * len(self.objective.illuminations)
         self._solved: dict[tuple[bytes, float], list[Scattering]] = {}
+        self._finer = MEDIUM
         self.evaluations = 0
 
     @property
@@ -83,11 +85,16 @@ class Landscape:
         ]
 
     def anchor(self, position: RealArray) -> None:
-        if self._rows.unknowns(MEDIUM) <= _MOST_UNKNOWNS_ANCHORED:
-            rows, _ = self._geometry(position, 0.0)
-            pairs = zip(self.objective.illuminations, self._coarse(position, 0.0), strict=True)
-            self._offsets = [rows.solve(lit, MEDIUM).matrix - coarse.matrix for lit, coarse in pairs]
-            self.evaluations += 3
+        if self._rows.unknowns(self._finer) > _MOST_UNKNOWNS_ANCHORED:
+            return
+        rows, _ = self._geometry(position, 0.0)
+        pairs = zip(self.objective.illuminations, self._coarse(position, 0.0), strict=True)
+        self._offsets = [rows.solve(lit, self._finer).matrix - coarse.matrix for lit, coarse in pairs]
+        self.evaluations += 3 if self._finer is MEDIUM else 9
+        sensitive = max(np.abs(offset).max() for offset in self._offsets) > _LARGE_OFFSET
+        if sensitive and self._finer is MEDIUM and self._rows.unknowns(FINE) <= _MOST_UNKNOWNS_REFINED:
+            self._finer = FINE
+            self.anchor(position)
 
     def _coarse(self, position: RealArray, etch_bias: float) -> list[Scattering]:
         key = position.tobytes(), etch_bias

@@ -14,6 +14,7 @@ from scattering.fullwave.moments import gaussian_moments
 from scattering.stack import Polarization, vacuum_wavenumber
 
 _RESOLVED_FRACTION = 1e-5  # of the smallest gap; the energy left out is about as small
+_PATCHES_PER_REACH = 25  # a longer reach shortens the Floquet sum, whose cost leads in a long row
 
 
 @dataclass(frozen=True)
@@ -80,12 +81,13 @@ def expand(
 ) -> Expansion:
     along_z, along_y = patches.along_z, patches.along_y
     unbroken = np.array(along_y.length) >= patches.height
-    pitch = patches.period / np.bincount(patches.sheets).max()
+    count = np.bincount(patches.sheets).max()
+    pitch = patches.period / count
     densest = math.sqrt(max([1.0] + [slab.permittivity for slab in patches.stack.slabs]))
-    # Gaussians reach only the next patch, and the cutoff clears every guided wave. The last bound is
+    # Gaussians reach only the nearest patches, and the cutoff clears every guided wave. The last bound is
     # rounded down to a power of two, so that a frequency sweep can reuse the moments.
     guided = 2.0 ** math.floor(math.log2(0.8 / (densest * vacuum_wavenumber(frequency))))
-    largest = min(pitch / REACH, patches.height / REACH, guided)
+    largest = min(max(1, count // _PATCHES_PER_REACH) * pitch / REACH, patches.height / REACH, guided)
     smallest = min(
         min(spans.length + spans.clearance_below + spans.clearance_above) for spans in (along_z, along_y)
     )

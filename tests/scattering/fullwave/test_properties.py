@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from patch_rows import random_rows, reflection
+from patch_rows import GROUNDED, one_row, random_rows, reflection
 
 from scattering.constants import SPEED_OF_LIGHT
 from scattering.fullwave.expansion import COARSE, MEDIUM
@@ -113,4 +113,12 @@ def test_a_sheet_of_specks_does_not_disturb_another():
     together = replace(rows, rows=(rows.rows[0], specks))
     assert together.solve(lit(rows), MEDIUM).matrix == pytest.approx(
         alone.solve(lit(rows), MEDIUM).matrix, abs=1e-4
+    )
+
+
+def test_a_long_row_equals_its_shortest_period():
+    gaps = [0.5e-6, 20e-6, 150e-6]
+    short, long = (one_row(GROUNDED, n * 300e-6, 400e-6, gaps * n, 70e-6) for n in (1, 17))
+    assert reflection(long.solve(lit(long), COARSE)) == pytest.approx(
+        reflection(short.solve(lit(short), COARSE)), abs=1e-5
     )
