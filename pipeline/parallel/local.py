@@ -45,6 +45,10 @@ def stop_workers() -> None:
     """End the local workers now. Otherwise they serve every run of this process."""
     while _pools:
         _pools.popitem()[1].executor.shutdown(kill_workers=True)
+    # This daemon thread frees the queue's semaphores. Cut short at exit, it has them reported as leaked.
+    for thread in threading.enumerate():
+        if thread.name == "QueueFeederThread":
+            thread.join(timeout=1.0)
 
 
 def _start_worker(parent: int) -> None:

@@ -29,6 +29,10 @@ _GOOD = 0.9  # of accept; the rest is for the finer basis that gives the verdict
 _MET_AS_METAL = (
     "The sheet design misses the targets; the sizes that meet them were found on the full-wave model."
 )
+_TOO_LOSSY = (
+    "The slabs and the metal absorb about as much as the targets miss by. Use materials with less loss or a "
+    "thicker slab, or widen accept.power."
+)
 _UNLIKE_ITS_SHEET = "The mask does not scatter as the given sheet does: it is off by {:.3g} × `accept`."
 
 
@@ -53,8 +57,7 @@ def _best_attempt(spec: Spec, design: Design, context: Context) -> tuple[Design,
     spent, fallbacks = best.seconds, _fallbacks(spec, design)
     for start in range(0, len(fallbacks), _AT_ONCE):
         # Other starts do little about loss, so one round of them is enough.
-        absorbed = start > 0 and 0.8 * best.error * spec.accept.power < best.lost < 0.5
-        if best.error <= _GOOD or absorbed or spent > _SECONDS_IN_ALL:
+        if best.error <= _GOOD or (start > 0 and _loss_explains(spec, best)) or spent > _SECONDS_IN_ALL:
             break
         context.progress(f"best error {best.error:.2g} × accept; trying other designs and cells")
         for attempt in context.parallel_map(partial(_attempt, spec), fallbacks[start : start + _AT_ONCE]):
@@ -65,7 +68,14 @@ def _best_attempt(spec: Spec, design: Design, context: Context) -> tuple[Design,
     warnings = chosen.warnings + (() if chosen is design else (_fallback_warning(design, chosen),))
     if best.error <= 1:
         warnings = tuple(_MET_AS_METAL if one == SHEET_MISSED else one for one in warnings)
+    elif _loss_explains(spec, best):
+        warnings = (*(one for one in warnings if one != SHEET_MISSED), _TOO_LOSSY)
     return replace(chosen, atoms=best.atoms, warnings=warnings), best.error
+
+
+def _loss_explains(spec: Spec, tuned: Tuned) -> bool:
+    absorbs_on_purpose = any(target.absorption for target in spec.targets)
+    return not absorbs_on_purpose and 0.8 * tuned.error * spec.accept.power < tuned.lost < 0.5
 
 
 def _fallbacks(spec: Spec, design: Design) -> list[Design]:

@@ -13,9 +13,9 @@ from scattering.waves import Illumination, Scattering
 
 CONVERGED = 3e-3  # in S, or about 0.2°
 _LADDER = (ROUGH, COARSE, MEDIUM, FINE, FINEST)
-# The matrix takes 16 bytes times the square of these.
-_UNKNOWNS_WELCOME, _UNKNOWNS_IF_NEEDED = 5_500, 8_000
-MOST_PATCHES = _UNKNOWNS_IF_NEEDED // 20
+# The matrix and its factors take 24 bytes times the square of these.
+_UNKNOWNS_WELCOME, _UNKNOWNS_IF_NEEDED = 5_500, 10_000
+MOST_PATCHES = 400  # about as many as the coarse basis holds within that
 
 
 @dataclass(frozen=True)

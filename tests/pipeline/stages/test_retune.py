@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from front_configs import RETROREFLECTOR, write
 
+import pipeline
 from layouts.cell import UnitCell
 from pipeline.cell_choice import cell_plans
 from pipeline.cells import tables
@@ -64,3 +65,17 @@ def test_wider_subcells_are_there_to_fall_back_on(tmp_path, change):
     spec = load(write(tmp_path, RETROREFLECTOR, ('count = 6\natoms = ["gap"]', ""), change))
     counts = [plan.count for plan in cell_plans(spec)]
     assert counts[-1] == 3 < counts[0]
+
+
+def test_a_miss_that_loss_explains_is_put_down_to_it(tmp_path):
+    changes = ("= 4.2", "= 4.2\nloss_tangent = 0.02"), ("count = 6", 'count = 17\nheight = "500 um"')
+    spec = load(write(tmp_path, RETROREFLECTOR, *changes))
+    design = retune(spec, mapped(spec, replace(optimize(spec, Context()), alternatives=())), Context())
+    assert [warning[:30] for warning in design.warnings if "first choice" not in warning] == [
+        "The slabs and the metal absorb"
+    ]
+
+
+def test_a_thin_board_gets_patches_long_enough_to_resonate(tmp_path):
+    changes = ("75 GHz", "24 GHz"), ("215 µm", "10 mil"), ('"3 um"', '"100 um"'), ("count = 6", "count = 10")
+    assert pipeline.run(write(tmp_path, RETROREFLECTOR, *changes), jobs=1).met
