@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from dataclasses import replace
+from functools import cache, lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from layouts.cell import Atom
-from meta_atom_lut.equivalent import Equivalent, equivalent, etched_setup
+from meta_atom_lut.equivalent import equivalent, etched_setup
 from meta_atom_lut.film import film_lookup
+from meta_atom_lut.fingers import with_fingers
 from meta_atom_lut.lookup import admittance, nearest_atom, usable_susceptances
 from meta_atom_lut.table import Table
 from meta_atom_lut.uniform_sheet import gap_curve, place_fraction, strip_curve
@@ -26,6 +28,16 @@ class Setting(NamedTuple):
     slopes: RealArray
 
 
+class Flaw(NamedTuple):
+    """How the real metal may differ from the model."""
+
+    etch_bias: float = 0.0
+    fingers: bool = False  # meanders get the estimate of `with_fingers`
+
+
+FLAWLESS = Flaw()
+
+
 class Knob(Protocol):
     """The parameters of one subcell."""
 
@@ -36,7 +48,7 @@ class Knob(Protocol):
 
     def random_position(self, random: np.random.Generator) -> RealArray: ...
 
-    def setting(self, position: RealArray, etch_bias: float) -> Setting: ...
+    def setting(self, position: RealArray, flaw: Flaw) -> Setting: ...
 
     def atom(self, position: RealArray) -> Atom:
         """The nearest atom on the grid."""
@@ -51,7 +63,7 @@ class SusceptanceKnob:
         self._susceptances = usable_susceptances(table)["inductive" if inductive else "capacitive"]
         self.lower, self.upper = (self.position(nearest_atom(table, 1j * end)) for end in self._susceptances)
         self._samples = np.linspace(self.lower[0], self.upper[0], 48)
-        self._equivalents: list[Equivalent] = []
+        self._sampled_change = cache(self._change)
 
     def position(self, atom: Atom) -> RealArray:
         return np.arcsinh([-1 / (1 / admittance(self._table, atom)).imag / _LINEAR_RANGE])
@@ -59,26 +71,29 @@ class SusceptanceKnob:
     def random_position(self, random: np.random.Generator) -> RealArray:
         return random.uniform(self.lower, self.upper)
 
-    def setting(self, position: RealArray, etch_bias: float) -> Setting:
+    def setting(self, position: RealArray, flaw: Flaw) -> Setting:
         reactance = -1 / (_LINEAR_RANGE * math.sinh(position[0]))
         size = float(self._curve.size(reactance))
         slope = -reactance / math.tanh(position[0]) / float(self._curve.reactance_slope(size))
         if self._inductive:
-            return Setting(0.0, max(size - etch_bias, 0.5 * size), np.array([[0.0], [slope]]))
-        if not etch_bias:
+            return Setting(0.0, max(size - flaw.etch_bias, 0.5 * size), np.array([[0.0], [slope]]))
+        if flaw == FLAWLESS:
             return Setting(size, self._breadth, np.array([[slope], [0.0]]))
-        step = 0.5 * (self._samples[1] - self._samples[0])
-        before, here, after = self._log_widening(position[0] + np.array([-step, 0, step]), etch_bias)
-        slope = math.exp(here) * (slope + size * (after - before) / (2 * step))
-        breadth = self._breadth - etch_bias * (self._table.setup.subcell.isolation > 0)
-        return Setting(size * math.exp(here), breadth, np.array([[slope], [0.0]]))
+        step = self._samples[1] - self._samples[0]
+        below = int(np.clip(np.searchsorted(self._samples, position[0]) - 1, 0, len(self._samples) - 2))
+        first, second = (np.array(self._sampled_change(index, flaw)) for index in (below, below + 1))
+        rates = (second - first) / step
+        sizes = np.array([size, self._breadth]) * np.exp(first + rates * (position[0] - self._samples[below]))
+        slopes = sizes * (np.array([slope / size, 0.0]) + rates)
+        return Setting(float(sizes[0]), float(sizes[1]), slopes[:, None])
 
-    def _log_widening(self, positions: RealArray, etch_bias: float) -> RealArray:
-        if not self._equivalents:
-            atoms = [self.atom(sample) for sample in self._samples[:, None]]
-            self._equivalents = [equivalent(self._table, atom, self._breadth) for atom in atoms]
-        logarithms = [math.log(one.etched_gap(etch_bias) / one.gap) for one in self._equivalents]
-        return np.interp(positions, self._samples, logarithms)
+    def _change(self, sample: int, flaw: Flaw) -> tuple[float, float]:
+        """In the logarithms of the gap and of the breadth."""
+        setup, atom = self._table.setup, self.atom(self._samples[sample, None])
+        plain = replace(equivalent(self._table, atom, self._breadth), breadth=self._breadth)
+        flawed = with_fingers(setup, plain, atom.size) if flaw.fingers and atom.kind == "meander" else plain
+        breadth = max(flawed.breadth - flaw.etch_bias * (setup.subcell.isolation > 0), 0.5 * flawed.breadth)
+        return math.log(flawed.etched_gap(flaw.etch_bias) / plain.gap), math.log(breadth / plain.breadth)
 
     def atom(self, position: RealArray) -> Atom:
         # The table is looked up by Im Y, which loss sets a little apart from −1/Im Z.
@@ -107,10 +122,10 @@ class FilmKnob:
         """Wide gaps do little, so it leans towards narrow ones."""
         return self.lower + random.random(2) ** [3, 1] * (self.upper - self.lower)
 
-    def setting(self, position: RealArray, etch_bias: float) -> Setting:
+    def setting(self, position: RealArray, flaw: Flaw) -> Setting:
         gap, width = (self._lookup.pitches * place_fraction(position)).tolist()
         slopes = np.diag(self._lookup.pitches / (math.pi * np.cosh(position)))
-        return Setting(gap + etch_bias, max(width - etch_bias, 0.5 * width), slopes)
+        return Setting(gap + flaw.etch_bias, max(width - flaw.etch_bias, 0.5 * width), slopes)
 
     def atom(self, position: RealArray) -> Atom:
         return self._lookup.atom_at(position)

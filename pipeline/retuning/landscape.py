@@ -9,7 +9,7 @@ from scipy.linalg import block_diag
 from layouts.cell import SheetAtoms, UnitCell
 from meta_atom_lut.table import Table
 from pipeline.drawn import cell_model
-from pipeline.retuning.knobs import knobs_for
+from pipeline.retuning.knobs import FLAWLESS, Flaw, knobs_for
 from pipeline.spec import Spec
 from pipeline.synthesis.objective import Objective
 from scattering.constants import ComplexArray, RealArray
@@ -40,7 +40,7 @@ class Landscape:
         self.upper = np.concatenate([knob.upper for knob in self.knobs])
         self._vary_breadths = any(atom.kind in ("strip", "patch") for row in cell.atoms for atom in row)
         self._offsets: list[ComplexArray | float] = [0.0] * len(self.objective.illuminations)
-        self._solved: dict[tuple[bytes, float], list[Scattering]] = {}
+        self._solved: dict[tuple[bytes, Flaw], list[Scattering]] = {}
         self._finer = MEDIUM
         self.evaluations = 0
 
@@ -63,8 +63,13 @@ class Landscape:
         count = len(self._rows.rows[0].gaps)
         return tuple(tuple(flat[start : start + count]) for start in range(0, len(flat), count))
 
-    def residuals(self, position: RealArray, etch_bias: float = 0.0) -> tuple[RealArray, RealArray]:
-        values, jacobian = self.objective.residuals(self.solutions(position, etch_bias))
+    def has_fingers(self, position: RealArray) -> bool:
+        return self._rows.field == "TE" and any(
+            atom.kind == "meander" for row in self.atoms(position) for atom in row
+        )
+
+    def residuals(self, position: RealArray, flaw: Flaw = FLAWLESS) -> tuple[RealArray, RealArray]:
+        values, jacobian = self.objective.residuals(self.solutions(position, flaw))
         assert jacobian is not None
         return values, jacobian
 
@@ -73,12 +78,12 @@ class Landscape:
         assert jacobian is not None
         return values, jacobian
 
-    def error(self, position: RealArray) -> float:
+    def error(self, position: RealArray, flaw: Flaw = FLAWLESS) -> float:
         """The worst error in units of accept."""
-        return self.objective.worst_error(self.solutions(position))
+        return self.objective.worst_error(self.solutions(position, flaw))
 
-    def solutions(self, position: RealArray, etch_bias: float = 0.0) -> list[Scattering]:
-        coarse = self._coarse(position, etch_bias)
+    def solutions(self, position: RealArray, flaw: Flaw = FLAWLESS) -> list[Scattering]:
+        coarse = self._coarse(position, flaw)
         return [
             replace(one, matrix=one.matrix + offset)
             for one, offset in zip(coarse, self._offsets, strict=True)
@@ -87,8 +92,8 @@ class Landscape:
     def anchor(self, position: RealArray) -> None:
         if self._rows.unknowns(self._finer) > _MOST_UNKNOWNS_ANCHORED:
             return
-        rows, _ = self._geometry(position, 0.0)
-        pairs = zip(self.objective.illuminations, self._coarse(position, 0.0), strict=True)
+        rows, _ = self._geometry(position, FLAWLESS)
+        pairs = zip(self.objective.illuminations, self._coarse(position, FLAWLESS), strict=True)
         self._offsets = [rows.solve(lit, self._finer).matrix - coarse.matrix for lit, coarse in pairs]
         self.evaluations += 3 if self._finer is MEDIUM else 9
         sensitive = max(np.abs(offset).max() for offset in self._offsets) > _LARGE_OFFSET
@@ -96,30 +101,30 @@ class Landscape:
             self._finer = FINE
             self.anchor(position)
 
-    def _coarse(self, position: RealArray, etch_bias: float) -> list[Scattering]:
-        key = position.tobytes(), etch_bias
+    def _coarse(self, position: RealArray, flaw: Flaw) -> list[Scattering]:
+        key = position.tobytes(), flaw
         if key not in self._solved:
             self.evaluations += 1
-            rows, slopes = self._geometry(position, etch_bias)
-            found = [
-                rows.differentiate(lit, COARSE, self._vary_breadths) for lit in self.objective.illuminations
-            ]
+            rows, slopes = self._geometry(position, flaw)
+            breadths = self._vary_breadths or flaw.fingers
+            found = [rows.differentiate(lit, COARSE, breadths) for lit in self.objective.illuminations]
             self._solved[key] = [
                 replace(one, derivatives=np.tensordot(slopes, np.asarray(one.derivatives), axes=(0, 0)))
                 for one in found
             ]
         return self._solved[key]
 
-    def _geometry(self, position: RealArray, etch_bias: float) -> tuple[Rows, RealArray]:
+    def _geometry(self, position: RealArray, flaw: Flaw) -> tuple[Rows, RealArray]:
         """Also the slopes of (gaps, then breadths) with respect to the position."""
         settings = [
-            knob.setting(position[part], etch_bias) for knob, part in zip(self.knobs, self.parts, strict=True)
+            knob.setting(position[part], flaw) for knob, part in zip(self.knobs, self.parts, strict=True)
         ]
         rows, count = [], len(self._rows.rows[0].gaps)
         for index, row in enumerate(self._rows.rows):
             gaps, breadths, _ = zip(*settings[index * count : (index + 1) * count], strict=True)
             rows.append(replace(row, gaps=gaps, breadths=breadths))
         slopes = [
-            block_diag(*(one.slopes[kind] for one in settings)) for kind in range(1 + self._vary_breadths)
+            block_diag(*(one.slopes[kind] for one in settings))
+            for kind in range(1 + (self._vary_breadths or flaw.fingers))
         ]
         return replace(self._rows, rows=tuple(rows)), np.vstack(slopes)

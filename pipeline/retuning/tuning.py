@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from layouts.cell import SheetAtoms
+from pipeline.retuning.knobs import FLAWLESS, Flaw
 from pipeline.retuning.landscape import Landscape
 from pipeline.synthesis.least_squares import Residuals, least_squares
 from scattering.constants import RealArray
@@ -16,12 +17,14 @@ _HARMLESS_ETCH = 0.25  # the change under one standard deviation of etch bias th
 _ETCH_WEIGHT = 0.3
 _MAX_STEP = 0.35
 FEW_KNOBS = 16
+_FINGERS = Flaw(fingers=True)
 
 
 @dataclass(frozen=True)
 class Tuned:
     atoms: SheetAtoms
     error: float  # the worst, in units of accept
+    error_with_fingers: float  # the same, by the estimate of what the meanders' equivalent gaps lack
     lost: float  # the largest share of an incident wave's power that is absorbed
     seconds: float  # nominal
 
@@ -34,7 +37,9 @@ def tune(landscape: Landscape, start: SheetAtoms, etch_bias: float, seconds: flo
     if landscape.error(position) > 1 and len(position) <= FEW_KNOBS:
         position = _start_afresh(landscape, position, seconds, seed)
     if landscape.error(position) <= 1 and etch_bias:
-        position = _harden(landscape, position, etch_bias, min(effort // 4, 5))
+        position = _harden(landscape, position, Flaw(etch_bias), min(effort // 4, 5))
+    if landscape.error(position) <= 1 and _error_with_fingers(landscape, position) > _COMFORTABLE:
+        position = _allow_for_fingers(landscape, position, min(effort // 2, 16))
     if landscape.error(position) <= 20:
         for _ in range(3):
             landscape.anchor(position)
@@ -44,9 +49,36 @@ def tune(landscape: Landscape, start: SheetAtoms, etch_bias: float, seconds: flo
     atoms = _onto_grid(landscape, position)
     final = landscape.position(atoms)
     lost = max(1 - (np.abs(one.matrix) ** 2).sum(axis=0).min() for one in landscape.solutions(final))
-    return Tuned(
-        atoms, landscape.error(final), float(lost), landscape.evaluations * landscape.seconds_per_evaluation
-    )
+    errors = landscape.error(final), _error_with_fingers(landscape, final)
+    return Tuned(atoms, *errors, float(lost), landscape.evaluations * landscape.seconds_per_evaluation)
+
+
+def _error_with_fingers(landscape: Landscape, position: RealArray) -> float:
+    return landscape.error(position, _FINGERS if landscape.has_fingers(position) else FLAWLESS)
+
+
+def _allow_for_fingers(landscape: Landscape, position: RealArray, effort: int) -> RealArray:
+    """Meet the targets both with that estimate and without it, so that the mask doesn't rest on either."""
+
+    def both(at: RealArray) -> tuple[RealArray, RealArray]:
+        values, slopes = zip(landscape.residuals(at), landscape.residuals(at, _FINGERS), strict=True)
+        return np.concatenate(values), np.vstack(slopes)
+
+    def worst(at: RealArray) -> float:
+        return max(landscape.error(at), landscape.error(at, _FINGERS))
+
+    found = least_squares(
+        both,
+        position,
+        landscape.lower,
+        landscape.upper,
+        max_evaluations=effort,
+        max_step=_MAX_STEP,
+        done=lambda at: worst(at) <= _ENOUGH,
+    ).point
+    found = _descend(landscape, landscape.residuals, found, effort // 2, _COMFORTABLE)
+    met = landscape.error(found) <= max(landscape.error(position), _COMFORTABLE)
+    return found if met and worst(found) < worst(position) else position
 
 
 def _settle(landscape: Landscape, position: RealArray, effort: int) -> RealArray:
@@ -118,19 +150,19 @@ def _balance(landscape: Landscape, position: RealArray, effort: int) -> RealArra
     return balanced if landscape.error(balanced) < min(1, landscape.error(position)) else position
 
 
-def _harden(landscape: Landscape, position: RealArray, etch_bias: float, effort: int) -> RealArray:
+def _harden(landscape: Landscape, position: RealArray, etch: Flaw, effort: int) -> RealArray:
     """Spend the knobs that the targets leave free on the response to an etch."""
 
     def with_etch(at: RealArray) -> tuple[RealArray, RealArray]:
         (values, slopes), (etched, etched_slopes) = (
             landscape.residuals(at),
-            landscape.residuals(at, etch_bias),
+            landscape.residuals(at, etch),
         )
         change, change_slopes = _ETCH_WEIGHT * (etched - values), _ETCH_WEIGHT * (etched_slopes - slopes)
         return np.concatenate([values, change]), np.vstack([slopes, change_slopes])
 
     def sensitivity(at: RealArray) -> float:
-        return float(np.abs(landscape.residuals(at, etch_bias)[0] - landscape.residuals(at)[0]).max())
+        return float(np.abs(landscape.residuals(at, etch)[0] - landscape.residuals(at)[0]).max())
 
     if sensitivity(position) <= _HARMLESS_ETCH:
         return position

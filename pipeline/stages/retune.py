@@ -10,7 +10,6 @@ from pipeline.cell_choice import cell_plans
 from pipeline.cells import tables
 from pipeline.context import Context
 from pipeline.design import CellPlan, Design
-from pipeline.plan import needs_search
 from pipeline.retuning.landscape import Landscape
 from pipeline.retuning.own_response import own_response
 from pipeline.retuning.tuning import FEW_KNOBS, Tuned, tune
@@ -20,6 +19,7 @@ from pipeline.stages.layout import check_mask
 from pipeline.stages.map import extrapolation_warnings, map_atoms
 from pipeline.stages.optimize import SHEET_MISSED
 from pipeline.studies.process_errors import DEFAULT_SHARES
+from pipeline.synthesis.robustness import brittleness_warnings
 
 # Nominal seconds of one core.
 _SECONDS_PER_DESCENT, _SECONDS_IN_ALL = 9.0, 90.0
@@ -32,6 +32,11 @@ _MET_AS_METAL = (
 _TOO_LOSSY = (
     "The slabs and the metal absorb about as much as the targets miss by. Use materials with less loss or a "
     "thicker slab, or widen accept.power."
+)
+_RESTS_ON_MEANDERS = (
+    "This mask may miss its targets: the verdict takes each meander as a straight gap, and an estimate of what "
+    'that leaves out gives an error of {:.3g} × `accept`. Set cells.atoms = ["gap"], or check unit_cell.gds in '
+    "another solver."
 )
 _UNLIKE_ITS_SHEET = "The mask does not scatter as the given sheet does: it is off by {:.3g} × `accept`."
 
@@ -68,6 +73,8 @@ def _best_attempt(spec: Spec, design: Design, context: Context) -> tuple[Design,
     warnings = chosen.warnings + (() if chosen is design else (_fallback_warning(design, chosen),))
     if best.error <= 1:
         warnings = tuple(_MET_AS_METAL if one == SHEET_MISSED else one for one in warnings)
+        if best.error_with_fingers > 1:
+            warnings += (_RESTS_ON_MEANDERS.format(best.error_with_fingers),)
     elif _loss_explains(spec, best):
         warnings = (*(one for one in warnings if one != SHEET_MISSED), _TOO_LOSSY)
     return replace(chosen, atoms=best.atoms, warnings=warnings), best.error
@@ -96,7 +103,7 @@ def _fallbacks(spec: Spec, design: Design) -> list[Design]:
             alternatives=tuple(candidates[:rank] + candidates[rank + 1 :]),
             cells=plans[index],
             # What the search said of its best design holds for that one alone.
-            warnings=() if rank and needs_search(spec) else design.warnings,
+            warnings=brittleness_warnings(candidates[rank]) if rank else design.warnings,
         )
         for rank, index in pairs[1 : 1 + _MOST_FALLBACKS]
     ]

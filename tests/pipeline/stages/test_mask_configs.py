@@ -48,6 +48,7 @@ def test_the_example_needs_retuning_and_meets_its_targets_as_drawn():
     assert min(least_power(result, model) for model in ("stepped", "drawn")) >= 0.99
     assert max(phase_errors(result, "stepped")) < 1 < min(phase_errors(result, "mapped"))
     assert max(phase_errors(result, "drawn")) < 0.2
+    assert not result.warnings
 
 
 def test_without_retuning_the_mask_is_the_mapped_one_and_is_said_to_miss():
