@@ -34,9 +34,9 @@ _TOO_LOSSY = (
     "thicker slab, or widen accept.power."
 )
 _RESTS_ON_MEANDERS = (
-    "This mask may miss its targets: the verdict takes each meander as a straight gap, and an estimate of what "
-    'that leaves out gives an error of {:.3g} × `accept`. Set cells.atoms = ["gap"], or check unit_cell.gds in '
-    "another solver."
+    "This mask may miss its targets: the verdict takes each meander as a straight gap, and an estimate of "
+    'what that leaves out gives an error of {:.3g} × `accept`. Set cells.atoms = ["gap"], or check '
+    "unit_cell.gds in another solver."
 )
 _UNLIKE_ITS_SHEET = "The mask does not scatter as the given sheet does: it is off by {:.3g} × `accept`."
 
