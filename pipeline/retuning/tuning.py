@@ -1,5 +1,6 @@
 """One attempt: from mapped atoms to atoms on the grid that meet the targets full wave."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,15 +68,7 @@ def _allow_for_fingers(landscape: Landscape, position: RealArray, effort: int) -
     def worst(at: RealArray) -> float:
         return max(landscape.error(at), landscape.error(at, _FINGERS))
 
-    found = least_squares(
-        both,
-        position,
-        landscape.lower,
-        landscape.upper,
-        max_evaluations=effort,
-        max_step=_MAX_STEP,
-        done=lambda at: worst(at) <= _ENOUGH,
-    ).point
+    found = _fit(landscape, both, position, effort, lambda at: worst(at) <= _ENOUGH)
     found = _descend(landscape, landscape.residuals, found, effort // 2, _COMFORTABLE)
     met = landscape.error(found) <= max(landscape.error(position), _COMFORTABLE)
     return found if met and worst(found) < worst(position) else position
@@ -123,6 +116,20 @@ def _descend(
     return fit.point
 
 
+def _fit(
+    landscape: Landscape,
+    residuals: Residuals,
+    start: RealArray,
+    effort: int,
+    done: Callable[[RealArray], bool],
+) -> RealArray:
+    """Least squares within the knobs' bounds, for a goal other than the targets' own error."""
+    bounds = landscape.lower, landscape.upper
+    return least_squares(
+        residuals, start, *bounds, max_evaluations=effort, max_step=_MAX_STEP, done=done
+    ).point
+
+
 def _is_spent(landscape: Landscape, residuals: Residuals, position: RealArray) -> bool:
     """With the targets met, does a short step promise too little to be worth a solve?"""
     if landscape.error(position) > _ENOUGH:
@@ -166,15 +173,7 @@ def _harden(landscape: Landscape, position: RealArray, etch: Flaw, effort: int) 
 
     if sensitivity(position) <= _HARMLESS_ETCH:
         return position
-    hardened = least_squares(
-        with_etch,
-        position,
-        landscape.lower,
-        landscape.upper,
-        max_evaluations=effort,
-        max_step=_MAX_STEP,
-        done=lambda at: sensitivity(at) <= _HARMLESS_ETCH,
-    ).point
+    hardened = _fit(landscape, with_etch, position, effort, lambda at: sensitivity(at) <= _HARMLESS_ETCH)
     allowed = max(landscape.error(position), _ENOUGH)
     hardened = _descend(landscape, landscape.residuals, hardened, effort, _ENOUGH)
     gained = landscape.error(hardened) <= allowed and sensitivity(hardened) < sensitivity(position)
