@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 import pipeline
-from scattering.mode_matching import SheetModel
-from scattering.profiles import FourierProfile
+from scattering.channels import Channel, Face, Illumination
+from scattering.sheets.mode_matching import SheetModel
+from scattering.sheets.profiles import FourierProfile
 from scattering.stack import Polarization, Slab, Stack
-from scattering.waves import Channel, Face, Illumination
 
 CONFIGS = Path(__file__).parents[1] / "config"
 FREQUENCY = 75e9

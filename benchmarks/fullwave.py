@@ -11,10 +11,10 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 from threadpoolctl import threadpool_limits
 
-from scattering.fullwave.expansion import COARSE, FINEST
-from scattering.fullwave.rows import Row, Rows, even_centres
+from scattering.channels import Illumination, Scattering
+from scattering.metal.rectangles.expansion import COARSE, FINEST
+from scattering.metal.rectangles.rows import Row, Rows, even_centres
 from scattering.stack import Slab, Stack
-from scattering.waves import Illumination, Scattering
 
 LIT = Illumination.at_angle(75e9, "TE", 45)
 

@@ -17,11 +17,11 @@ from threadpoolctl import threadpool_limits
 from three_ports import three_port
 
 import pipeline
+from scattering.channels import Channel, Illumination
 from scattering.constants import SPEED_OF_LIGHT, VACUUM_IMPEDANCE, ComplexArray, RealArray
-from scattering.mode_matching import SheetModel
-from scattering.profiles import FourierProfile
+from scattering.sheets.mode_matching import SheetModel
+from scattering.sheets.profiles import FourierProfile
 from scattering.stack import Slab, Stack
-from scattering.waves import Channel, Illumination
 
 TARGETS = [(180, 180), (-90, 180), (0, 180), (90, 180), (180, -90), (180, 0), (180, 90)]  # Ψ2, Ψ1 + Ψ3
 GOAL, CUT_OFF = 1e-3, 40.0  # the cost; seconds for each target

@@ -12,12 +12,12 @@ import meent
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from scattering.channels import Channel, Illumination
 from scattering.constants import SPEED_OF_LIGHT, VACUUM_IMPEDANCE, RealArray
-from scattering.mode_matching import SheetModel
-from scattering.mode_matching_batch import SheetBatch
-from scattering.profiles import FourierProfile
+from scattering.sheets.batch import SheetBatch
+from scattering.sheets.mode_matching import SheetModel
+from scattering.sheets.profiles import FourierProfile
 from scattering.stack import Slab, Stack
-from scattering.waves import Channel, Illumination
 
 FREQUENCY, INCIDENCE, TRUNCATION = 75e9, 60.0, 50
 WAVELENGTH = SPEED_OF_LIGHT / FREQUENCY

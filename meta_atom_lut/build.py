@@ -20,7 +20,7 @@ from meta_atom_lut.uniform_sheet import (
     strip_curve,
 )
 from scattering.constants import RealArray
-from scattering.fullwave.expansion import MEDIUM
+from scattering.metal.rectangles.expansion import MEDIUM
 
 _WIDEST_GAP = 0.8  # of the subcell; 1 % of the capacitance is left there, and smaller patches solve slowly
 _ROWS = 41  # of each kind with one size

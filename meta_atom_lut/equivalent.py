@@ -11,7 +11,7 @@ from meta_atom_lut.lookup import admittance
 from meta_atom_lut.meanders import facing_length
 from meta_atom_lut.table import Table, TableSetup
 from meta_atom_lut.uniform_sheet import SizeCurve, gap_curve, sheet_admittance, strip_curve
-from scattering.fullwave.expansion import MEDIUM
+from scattering.metal.rectangles.expansion import MEDIUM
 
 _TRIAL_RESISTANCE = 0.1  # ohms per square, about that of a good metal at millimetre waves
 

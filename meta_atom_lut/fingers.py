@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from meta_atom_lut.equivalent import Equivalent
 from meta_atom_lut.table import TableSetup
 from meta_atom_lut.uniform_sheet import NARROWEST_GAP, lossless, sheet_admittance
-from scattering.fullwave.expansion import COARSE
+from scattering.metal.rectangles.expansion import COARSE
 
 
 def with_fingers(setup: TableSetup, plain: Equivalent, amplitude: float) -> Equivalent:

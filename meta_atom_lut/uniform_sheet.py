@@ -11,11 +11,11 @@ from scipy.interpolate import CubicSpline
 from layouts.atoms import room
 from meta_atom_lut.cache import cached
 from meta_atom_lut.table import TableSetup
+from scattering.channels import Channel, Illumination, stack_ports
 from scattering.constants import VACUUM_PERMITTIVITY, ComplexArray, RealArray
-from scattering.fullwave.expansion import FINE, MEDIUM, Resolution
-from scattering.fullwave.rows import Row, Rows
+from scattering.metal.rectangles.expansion import FINE, MEDIUM, Resolution
+from scattering.metal.rectangles.rows import Row, Rows
 from scattering.stack import plane_impedances
-from scattering.waves import Channel, Illumination, stack_ports
 
 # Of the subcell. Below the first, rounding blurs a gap; beyond the second, next to no metal is left.
 NARROWEST_GAP, WIDEST_GAP = 1e-9, 0.94

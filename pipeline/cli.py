@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from metasurface_io.errors import InputError
-from pipeline import lut_commands
-from pipeline.process_settings import tune_process
+from pipeline.lut import commands as lut_commands
+from pipeline.parallel.process_settings import tune_process
 
 if TYPE_CHECKING:
-    from pipeline.plan import Plan
     from pipeline.spec import Spec
+    from pipeline.stages.plan import Plan
 
 MISSED = 1
 BAD_INPUT = 2
@@ -58,7 +58,7 @@ def run(
 
     The stages are optimize, discretize, map, retune, layout and reanalyze.
     """
-    from pipeline.plan import plan_run
+    from pipeline.stages.plan import plan_run
 
     _carry_out(config, lambda spec: plan_run(spec, until, start), out, not no_report, jobs, scheduler)
 
@@ -72,7 +72,7 @@ def analyze(
     scheduler: Scheduler = None,
 ) -> None:
     """Solve sheets given by coefficients, steps or gaps."""
-    from pipeline.plan import plan_analysis
+    from pipeline.stages.plan import plan_analysis
 
     _carry_out(config, plan_analysis, out, not no_report, jobs, scheduler)
 

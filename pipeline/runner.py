@@ -12,16 +12,16 @@ from typing import Any
 
 from metasurface_io.errors import InputError
 from metasurface_io.files import write_atomically
-from pipeline import resume
 from pipeline.config import load, naming_lines
 from pipeline.context import Context
-from pipeline.design import Design
-from pipeline.findings import Findings
 from pipeline.outputs import folder
 from pipeline.parallel import Workers, open_map
-from pipeline.plan import Plan, needs_search, plan_analysis, plan_run
+from pipeline.records.design import Design
+from pipeline.records.verdict import Findings
 from pipeline.result import Result, load_result, result_from
+from pipeline.resuming import saved_stages as resume
 from pipeline.spec import Accept, Spec, Stage
+from pipeline.stages.plan import Plan, needs_search, plan_analysis, plan_run
 
 Config = str | PathLike[str] | Mapping[str, Any]
 Progress = Callable[[str], None]
@@ -116,7 +116,7 @@ def execute(
 
 def _check_targets(spec: Spec) -> None:
     """Given sheets may be held to any demands. With the widest `accept`, only a closed order is refused."""
-    from pipeline.synthesis.feasibility import check_targets
+    from pipeline.targets.feasibility import check_targets
 
     check_targets(spec if needs_search(spec) else replace(spec, accept=Accept(power=1.0, phase=180.0)))
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from layouts.cell import AtomKind, Process
 from layouts.options import MaskOptions
-from scattering.profiles import Profile
+from scattering.sheets.profiles import Profile
 from scattering.stack import Polarization
 
 Stage = Literal["optimize", "discretize", "map", "retune", "layout", "reanalyze"]

@@ -10,9 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from scattering.channels import Channel, Illumination, Scattering
 from scattering.constants import VACUUM_IMPEDANCE, ComplexArray, RealArray
 from scattering.stack import Stack, normal_wavenumber, plane_impedances, vacuum_wavenumber
-from scattering.waves import Channel, Illumination, Scattering
 
 
 @dataclass(frozen=True, eq=False)

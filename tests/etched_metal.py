@@ -4,9 +4,9 @@ import numpy as np
 
 from layouts.cell import Atom
 from meta_atom_lut.model import equivalent_gap
-from scattering.fullwave.expansion import FINE
-from scattering.fullwave.rows import Row, Rows, even_centres
-from scattering.waves import Channel, Illumination
+from scattering.channels import Channel, Illumination
+from scattering.metal.rectangles.expansion import FINE
+from scattering.metal.rectangles.rows import Row, Rows, even_centres
 
 
 def reflection(setup, atoms, bias, incidence=0.0, order=0, resolution=FINE):

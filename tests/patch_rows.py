@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from scattering.fullwave.rows import Row, Rows, even_centres
+from scattering.channels import Channel
+from scattering.metal.rectangles.rows import Row, Rows, even_centres
 from scattering.stack import Slab, Stack
-from scattering.waves import Channel
 
 FREE_STANDING = Stack((), (0,), False)
 GROUNDED = Stack((Slab(4.2, 215e-6),), (0,), True)

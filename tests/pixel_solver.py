@@ -6,8 +6,8 @@ It shares only the stack's impedances with the product. Its error falls as the p
 import numpy as np
 import shapely
 
+from scattering.channels import stack_ports
 from scattering.stack import plane_impedances
-from scattering.waves import stack_ports
 
 ALIASES = range(-3, 4)
 

@@ -3,8 +3,8 @@
 from pipeline.config import load
 from pipeline.context import Context
 from pipeline.synthesis.search import search
-from scattering.mode_matching import SheetModel
-from scattering.waves import Channel, Illumination
+from scattering.channels import Channel, Illumination
+from scattering.sheets.mode_matching import SheetModel
 
 GROUND = {"kind": "ground"}
 RETRO_45 = {"incidence": 45, "outgoing": -45}  # orders −1 and 0 are open at 45°, and only 0 at 0°

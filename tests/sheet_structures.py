@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from scattering.channels import Illumination
 from scattering.constants import SPEED_OF_LIGHT
-from scattering.mode_matching import SheetModel
-from scattering.profiles import FourierProfile, SteppedProfile
+from scattering.sheets.mode_matching import SheetModel
+from scattering.sheets.profiles import FourierProfile, SteppedProfile
 from scattering.stack import Slab, Stack
-from scattering.waves import Illumination
 
 FREQUENCY = 75e9
 WAVELENGTH = SPEED_OF_LIGHT / FREQUENCY

@@ -17,9 +17,9 @@ import numpy as np
 
 from meta_atom_lut.calibration.points import Points
 from meta_atom_lut.table import TableSetup
+from scattering.channels import Illumination, stack_ports
 from scattering.constants import SPEED_OF_LIGHT, VACUUM_IMPEDANCE, ComplexArray, RealArray
 from scattering.stack import Polarization, Stack, plane_impedances
-from scattering.waves import Illumination, stack_ports
 
 ENTRIES = ((0, 0), (1, 0), (0, 1), (1, 1))  # (face out, face in); S11 needs the least of the fixture
 

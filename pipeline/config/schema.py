@@ -29,8 +29,8 @@ from pipeline.config.fields import (
     within,
 )
 from pipeline.spec import Constraint, Side, Span, Stage
+from scattering.channels import Face
 from scattering.stack import Polarization
-from scattering.waves import Face
 
 
 class Section(BaseModel):

@@ -9,7 +9,7 @@ from pipeline.config import limits
 from pipeline.config.schema import Config, Dielectric, PeriodByAngles, Sheet
 from pipeline.spec import SheetSpec, SlabSpec, Span
 from scattering.constants import SPEED_OF_LIGHT
-from scattering.profiles import FourierProfile, Profile, SteppedProfile
+from scattering.sheets.profiles import FourierProfile, Profile, SteppedProfile
 
 
 class Layers(NamedTuple):

@@ -10,8 +10,8 @@ from meta_atom_lut.table import TableSetup
 from meta_atom_lut.table_file import stored_source
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_length, parse_length
-from pipeline.cells import table_setups
 from pipeline.config import load, naming_lines
+from pipeline.fabrication.tables import table_setups
 from pipeline.spec import Span, Spec
 from scattering.constants import SPEED_OF_LIGHT
 

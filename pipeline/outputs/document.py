@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.design import Design
-from pipeline.findings import Analysis, Findings, Outcome, Response
 from pipeline.outputs.tables import table_name
+from pipeline.records.design import Design
+from pipeline.records.verdict import Analysis, Findings, Outcome, Response
 from pipeline.result import FORMAT
 from pipeline.spec import Spec
 from pipeline.stages.reanalyze import stepped_profiles
-from scattering.profiles import FourierProfile, SteppedProfile
+from scattering.sheets.profiles import FourierProfile, SteppedProfile
 
 _DISTRIBUTIONS = ("metasurface-pipeline", "numpy", "scipy", "shapely", "gdstk")
 

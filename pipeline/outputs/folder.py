@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from metasurface_io.errors import InputError
-from pipeline.signals import handling
+from pipeline.parallel.signals import handling
 
 RESULT = "result.json"
 # Lists what the last run wrote, so that the next can tell its leftovers from the user's own files.

@@ -8,7 +8,7 @@ from pathlib import Path
 from layouts.cell import Atom
 from meta_atom_lut.table import Table
 from metasurface_io.files import write_atomically
-from pipeline.findings import Findings
+from pipeline.records.verdict import Findings
 
 _ATOM_COLUMNS = ("atom", "size_um", "width_um", "achieved_capacitance_ff", "achieved_conductance_ms")
 _COLUMNS = (

@@ -13,9 +13,9 @@ from contextlib import suppress
 from typing import Any
 
 from pipeline.context import serial_map
+from pipeline.parallel.process_settings import ONE_THREAD, tune_process
+from pipeline.parallel.signals import handling
 from pipeline.parallel.worker import apply_pickled, prepare_worker
-from pipeline.process_settings import ONE_THREAD, tune_process
-from pipeline.signals import handling
 
 # A task takes this share of the work that is left for each process: few round trips, and an even finish.
 _CHUNK_SHARE = 0.25

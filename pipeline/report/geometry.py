@@ -8,7 +8,7 @@ import numpy as np
 
 from layouts.cell import Atom, UnitCell
 from layouts.rules import design_process
-from pipeline.findings import Findings
+from pipeline.records.verdict import Findings
 from pipeline.report import wording
 from pipeline.studies.demands import evenly
 from pipeline.studies.network import PortSet

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from pipeline.findings import Findings
+from pipeline.records.verdict import Findings
 from pipeline.report import wording
 from pipeline.spec import Target
 from pipeline.studies.bandwidth import LOOSE_POWER, Band, Criterion, overlap

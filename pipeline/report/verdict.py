@@ -3,12 +3,12 @@
 from typing import Literal, NamedTuple
 
 from layouts.rules import design_process
-from pipeline.findings import Analysis, Findings, Outcome
+from pipeline.records.verdict import Analysis, Findings, Outcome
 from pipeline.report import wording
 from pipeline.spec import Span, Spec
 from pipeline.studies.demands import is_range
 from pipeline.studies.summary import rounded_up
-from pipeline.synthesis.judge import excess
+from pipeline.targets.judge import excess
 
 # Relaxing `accept` is worth suggesting only for a miss within this many times of it.
 _NEAR_MISS = 10

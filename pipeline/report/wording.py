@@ -3,7 +3,7 @@
 import math
 
 from metasurface_io.units import format_frequency, format_length
-from pipeline.findings import ModelName, Outcome
+from pipeline.records.verdict import ModelName, Outcome
 from pipeline.spec import Span, Spec, Target
 from pipeline.studies.bandwidth import Band
 from pipeline.studies.demands import is_range

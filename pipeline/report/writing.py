@@ -6,8 +6,8 @@ from pathlib import Path
 
 from metasurface_io.files import write_atomically
 from pipeline.context import Context
-from pipeline.findings import Findings
 from pipeline.outputs.tables import write_tables
+from pipeline.records.verdict import Findings
 from pipeline.report import wording
 from pipeline.report.data_files import write_data_files
 from pipeline.report.figures import design, responses, waves
@@ -17,7 +17,7 @@ from pipeline.report.page import page_html
 from pipeline.report.tables import MOST_TABULATED_PORTS
 from pipeline.studies.studies import Studies, run_studies
 from pipeline.studies.views import View
-from scattering.profiles import FourierProfile, Profile, SteppedProfile
+from scattering.sheets.profiles import FourierProfile, Profile, SteppedProfile
 
 REPORT_FILE = "report.html"
 

@@ -8,15 +8,15 @@ from scipy.linalg import block_diag
 
 from layouts.cell import SheetAtoms, UnitCell
 from meta_atom_lut.table import Table
-from pipeline.drawn import cell_model
+from pipeline.fabrication.metal_model import cell_model
 from pipeline.retuning.knobs import FLAWLESS, Flaw, knobs_for
 from pipeline.spec import Spec
-from pipeline.synthesis.objective import Objective
+from pipeline.targets.objective import Objective
+from scattering.channels import Scattering
 from scattering.constants import ComplexArray, RealArray
-from scattering.fullwave.expansion import COARSE, FINE, MEDIUM
-from scattering.fullwave.rows import Rows
+from scattering.metal.rectangles.expansion import COARSE, FINE, MEDIUM
+from scattering.metal.rectangles.rows import Rows
 from scattering.stack import Stack
-from scattering.waves import Scattering
 
 _MOST_UNKNOWNS_ANCHORED, _MOST_UNKNOWNS_REFINED = 6000, 3000
 _LARGE_OFFSET = 0.01  # in S; the medium basis is then about 0.1° off itself

@@ -3,10 +3,10 @@
 import cmath
 import math
 
-from pipeline.design import Design
+from pipeline.records.design import Design
 from pipeline.spec import Span, Spec, Target
-from scattering.mode_matching import SheetModel
-from scattering.waves import Channel, Illumination
+from scattering.channels import Channel, Illumination
+from scattering.sheets.mode_matching import SheetModel
 
 _WEAKEST_WITH_PHASE = 0.05  # in power
 

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from layouts.cell import SheetAtoms
+from pipeline.optimization.least_squares import Residuals, least_squares
 from pipeline.retuning.knobs import FLAWLESS, Flaw
 from pipeline.retuning.landscape import Landscape
-from pipeline.synthesis.least_squares import Residuals, least_squares
 from scattering.constants import RealArray
 
 # Errors are in units of accept.

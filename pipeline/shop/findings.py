@@ -6,7 +6,7 @@ from pathlib import Path
 
 from metasurface_io.files import write_atomically
 from metasurface_io.units import format_frequency
-from pipeline.findings import Findings, Response
+from pipeline.records.verdict import Findings, Response
 from pipeline.shop.text import ORDER_SHEET_FILE, SIMULATOR_NOTE_FILE, section
 
 _VERDICT = "Design: "

@@ -14,7 +14,7 @@ from layouts.marks import printable
 from layouts.options import MaskOptions
 from meta_atom_lut.table import Table
 from metasurface_io.units import format_length
-from pipeline.design import Design
+from pipeline.records.design import Design
 from pipeline.shop.text import Rows, document, exact_length, stack_rows
 from pipeline.spec import Spec
 

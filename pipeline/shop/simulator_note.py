@@ -6,12 +6,12 @@ from layouts.cell import Process
 from layouts.drawing import UNIT_CELL
 from layouts.export import BARE_CELL_FILE
 from metasurface_io.units import format_frequency, format_length
-from pipeline.design import Design
+from pipeline.records.design import Design
 from pipeline.shop.text import Rows, document, exact_length, stack_rows
 from pipeline.spec import Spec
+from scattering.channels import Illumination, open_orders
 from scattering.constants import SPEED_OF_LIGHT
 from scattering.stack import Polarization
-from scattering.waves import Illumination, open_orders
 
 
 def simulator_note(spec: Spec, design: Design, process: Process) -> str:

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.cell_choice import plain_count
 from pipeline.context import Context
-from pipeline.design import Design
+from pipeline.fabrication.cell_plans import plain_count
+from pipeline.records.design import Design
 from pipeline.spec import Spec
-from scattering.profiles import FourierProfile, Profile, SteppedProfile, staircase
+from scattering.sheets.profiles import FourierProfile, Profile, SteppedProfile, staircase
 
 
 def discretize(spec: Spec, design: Design, context: Context) -> Design:

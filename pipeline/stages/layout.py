@@ -11,9 +11,9 @@ from layouts.marks import printable
 from layouts.options import MaskOptions
 from metasurface_io.errors import InputError
 from metasurface_io.files import write_atomically
-from pipeline import cells
 from pipeline.context import Context
-from pipeline.design import Design
+from pipeline.fabrication import tables as cells
+from pipeline.records.design import Design
 from pipeline.shop.order_sheet import order_sheet
 from pipeline.shop.simulator_note import simulator_note
 from pipeline.shop.text import ORDER_SHEET_FILE, SIMULATOR_NOTE_FILE

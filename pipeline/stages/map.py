@@ -9,11 +9,11 @@ from layouts.cell import Atom
 from meta_atom_lut.lookup import admittance, is_extrapolated, nearest_atom, usable_susceptances
 from meta_atom_lut.table import Table
 from metasurface_io.errors import InputError
-from pipeline.cells import tables_with_warnings
 from pipeline.context import Context
-from pipeline.design import Design
+from pipeline.fabrication.tables import tables_with_warnings
+from pipeline.records.design import Design
 from pipeline.spec import SheetSpec, Spec
-from scattering.profiles import SteppedProfile
+from scattering.sheets.profiles import SteppedProfile
 
 # Shares of the profile's largest admittance by which an atom may miss its step.
 _WORTH_A_WARNING, _UNDRAWABLE = 0.02, 0.25

@@ -4,12 +4,12 @@ import math
 from dataclasses import replace
 
 from pipeline.context import Context
-from pipeline.design import CellPlan, Design
-from pipeline.plan import needs_search, wants_mask
+from pipeline.records.design import CellPlan, Design
 from pipeline.spec import Spec
-from pipeline.synthesis.judge import excess, judge
+from pipeline.stages.plan import needs_search, wants_mask
 from pipeline.synthesis.search import SearchResult, search
-from scattering.mode_matching import SheetModel
+from pipeline.targets.judge import excess, judge
+from scattering.sheets.mode_matching import SheetModel
 
 _PLANS_SEARCHED = 3
 SHEET_MISSED = (
@@ -22,9 +22,9 @@ def optimize(spec: Spec, context: Context) -> Design:
     if not wants_mask(spec):
         return _design(spec.period, search(spec, spec.period, None, context), None)
     # A sheet design needs none of the geometry libraries.
-    from pipeline.cell_choice import cell_plans, drawing_process, drawn_period
-    from pipeline.cells import mask_limits
-    from pipeline.drawable import check_drawable, check_fits
+    from pipeline.fabrication.cell_plans import cell_plans, drawing_process, drawn_period
+    from pipeline.fabrication.refusals import check_drawable, check_fits
+    from pipeline.fabrication.tables import mask_limits
     from pipeline.stages.layout import check_mask
 
     check_drawable(spec)

@@ -11,16 +11,16 @@ import numpy as np
 from layouts.cell import SheetAtoms, UnitCell
 from metasurface_io.units import format_frequency
 from pipeline.context import Context, ParallelMap
-from pipeline.design import Candidate, Design
-from pipeline.findings import Analysis, Findings, ModelName, Outcome, Response
-from pipeline.given_profiles import broken_constraints
+from pipeline.fabrication.given_profiles import broken_constraints
+from pipeline.records.design import Candidate, Design
+from pipeline.records.verdict import Analysis, Findings, ModelName, Outcome, Response
 from pipeline.spec import Span, Spec
-from pipeline.synthesis.families import Families
-from pipeline.synthesis.judge import CachedModel, judge
-from scattering.mode_matching import SheetModel
-from scattering.profiles import FourierProfile, Profile
+from pipeline.targets.families import Families
+from pipeline.targets.judge import CachedModel, judge
+from scattering.channels import Channel, Illumination, Model, Scattering
+from scattering.sheets.mode_matching import SheetModel
+from scattering.sheets.profiles import FourierProfile, Profile
 from scattering.stack import Polarization, Slab, Stack
-from scattering.waves import Channel, Illumination, Model, Scattering
 
 # How many evenly spaced points of a target's range are listed, beside its worst one.
 _ANGLES_LISTED = 5
@@ -69,7 +69,7 @@ def reanalyze(spec: Spec, design: Design, context: Context) -> Findings:
     findings = Findings(spec, replace(design, warnings=(*design.warnings, *warnings)), tuple(analyses))
     if design.mapped_atoms is None:
         return findings
-    from pipeline.cells import tables
+    from pipeline.fabrication.tables import tables
 
     return replace(findings, tables=tables(spec, design))
 
@@ -93,7 +93,7 @@ def _metal_models(spec: Spec, design: Design) -> Iterator[tuple[ModelName, Model
     """Where retuning changed nothing, the mapped and the drawn model are one object."""
     if design.chosen.profiles and design.atoms is None:
         return
-    from pipeline.drawn import drawn_model, given_model
+    from pipeline.fabrication.metal_model import drawn_model, given_model
 
     if design.atoms is None or design.mapped_atoms is None or design.cells is None:
         yield "drawn", given_model(spec, design.chosen.stack)

@@ -6,10 +6,11 @@ from functools import partial
 from layouts.cell import UnitCell
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
-from pipeline.cell_choice import cell_plans
-from pipeline.cells import tables
 from pipeline.context import Context
-from pipeline.design import CellPlan, Design
+from pipeline.fabrication.cell_plans import cell_plans
+from pipeline.fabrication.process_errors import DEFAULT_SHARES
+from pipeline.fabrication.tables import tables
+from pipeline.records.design import CellPlan, Design
 from pipeline.retuning.landscape import Landscape
 from pipeline.retuning.own_response import own_response
 from pipeline.retuning.tuning import FEW_KNOBS, Tuned, tune
@@ -18,7 +19,6 @@ from pipeline.stages.discretize import discretize
 from pipeline.stages.layout import check_mask
 from pipeline.stages.map import extrapolation_warnings, map_atoms
 from pipeline.stages.optimize import SHEET_MISSED
-from pipeline.studies.process_errors import DEFAULT_SHARES
 from pipeline.synthesis.robustness import brittleness_warnings
 
 # Nominal seconds of one core.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.findings import Outcome
+from pipeline.records.verdict import Outcome
 from pipeline.spec import Accept, Span, Spec
 from pipeline.studies.solving import Column, Item, Solutions, Wave
 from scattering.constants import RealArray

@@ -14,9 +14,9 @@ from pipeline.spec import Span
 from pipeline.studies.effort import Effort
 from pipeline.studies.sampling import sample
 from pipeline.studies.solving import Solutions, Wave
+from scattering.channels import Face, Illumination, Scattering, open_channels, open_orders
 from scattering.constants import SPEED_OF_LIGHT, ComplexArray, RealArray
 from scattering.stack import Polarization, vacuum_wavenumber
-from scattering.waves import Face, Illumination, Scattering, open_channels, open_orders
 
 MOST_PORTS = 500
 _MOST_ENTRIES = 250_000  # of S over the whole band: about 8 MB of Touchstone
@@ -69,7 +69,7 @@ class PortSet:
     def ports(self) -> tuple[Port, ...]:
         """Top face first, and on each face from the largest angle of incidence to the smallest."""
         ports = {
-            self.port(family, *channel, sign)
+            self.port(family, channel.face, channel.order, sign)
             for family in self.families
             for channel in open_channels(self.period, family, self.grounded)
             for sign in (1, -1)
@@ -109,8 +109,12 @@ class PortSet:
         matrix, converged = np.zeros((len(index), len(index)), dtype=complex), True
         for family in self.families:
             solution = solutions.scattering(replace(family, frequency=frequency))
-            arriving = [index[self.port(family, *channel, 1)] for channel in solution.channels]
-            leaving = [index[self.port(family, *channel, -1)] for channel in solution.channels]
+            arriving = [
+                index[self.port(family, channel.face, channel.order, 1)] for channel in solution.channels
+            ]
+            leaving = [
+                index[self.port(family, channel.face, channel.order, -1)] for channel in solution.channels
+            ]
             # The mirror family follows by reciprocity; one that is its own mirror is written over, as solved.
             matrix[np.ix_(arriving, leaving)] = solution.matrix.T
             matrix[np.ix_(leaving, arriving)] = solution.matrix

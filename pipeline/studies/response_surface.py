@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from pipeline.context import ParallelMap
-from pipeline.studies.process_errors import ProcessErrors
+from pipeline.fabrication.process_errors import ProcessErrors
 from pipeline.studies.solving import Column, Solutions, Wave, map_in_chunks
 from scattering.constants import ComplexArray, RealArray
 
 if TYPE_CHECKING:
-    from pipeline.drawn import DrawnModel
+    from pipeline.fabrication.metal_model import DrawnModel
 
 Form = Literal["quadratic", "uncoupled", "linear"]  # uncoupled: no products with a misregistration
 Columns = dict[Wave, Column]

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 
 from pipeline.studies.rational import interpolate
 from pipeline.studies.solving import Solutions
+from scattering.channels import Illumination, open_orders
 from scattering.constants import ComplexArray, RealArray
-from scattering.waves import Illumination, open_orders
 
 TOLERANCE = 3e-4  # in S, between the last two fits
 _LOSSLESS = 1e-6  # how far the singular values of S may be from 1

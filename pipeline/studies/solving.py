@@ -10,10 +10,10 @@ import numpy as np
 
 from pipeline.context import ParallelMap, serial_map
 from pipeline.spec import Side
-from pipeline.synthesis.families import Families, incoming_channel
+from pipeline.targets.families import Families, incoming_channel
+from scattering.channels import Channel, Illumination, Model, Scattering
 from scattering.constants import ComplexArray, RealArray
 from scattering.stack import Polarization
-from scattering.waves import Channel, Illumination, Model, Scattering
 
 _MOST_CHUNKS = 8  # a model is pickled once a chunk
 
@@ -142,7 +142,7 @@ class Solutions:
         if not self.is_known(illumination):
             self._solved[family] = self._solve(self._families.illuminations[family])
         solution = self._solved.get(family) or self._estimated[family]
-        channels = tuple(Channel(face, sign * (order - shift)) for face, order in solution.channels)
+        channels = tuple(Channel(face, sign * (order - shift)) for face, order, *_ in solution.channels)
         if sign > 0:
             return replace(solution, channels=channels)
         # Reciprocity: S(k → k') = S(−k' → −k).
@@ -171,7 +171,7 @@ class Solutions:
 
 def _column(solution: Scattering, matrix: ComplexArray, wave: Wave) -> Column:
     lit = wave.channel
-    rows = sorted((face != lit.face, order, row) for row, (face, order) in enumerate(solution.channels))
+    rows = sorted((face != lit.face, order, row) for row, (face, order, *_) in enumerate(solution.channels))
     outgoing: tuple[tuple[Side, int], ...] = tuple(
         ("transmitted" if through else "reflected", order) for through, order, _ in rows
     )

@@ -8,21 +8,21 @@ import numpy as np
 
 from layouts import aperture
 from pipeline.context import Context
-from pipeline.findings import Analysis, Findings
+from pipeline.fabrication.process_errors import ProcessErrors
+from pipeline.records.verdict import Analysis, Findings
 from pipeline.studies.demands import Demand, demands_of, design_waves, evenly, home_frequency
 from pipeline.studies.effort import Effort
 from pipeline.studies.network import MOST_PORTS, Network, PortSet, pinned, solve_network
 from pipeline.studies.pattern import MOST_COLUMNS, Sample
-from pipeline.studies.process_errors import ProcessErrors
 from pipeline.studies.solving import Solutions, Wave
 from pipeline.studies.summary import summarise, warnings_of
 from pipeline.studies.sweeps import Sweep, frequency_grid, sweep_angle, sweep_frequency
 from pipeline.studies.tolerance import Tolerance, study_tolerance
 from pipeline.studies.views import View, lit_alike, view_group
-from scattering.waves import Model
+from scattering.channels import Model
 
 if TYPE_CHECKING:
-    from pipeline.drawn import DrawnModel
+    from pipeline.fabrication.metal_model import DrawnModel
 
 _MOST_VIEWS = 9
 _VIEW_SOLVES = 24  # at the reference cost of `Effort`

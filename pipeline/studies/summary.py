@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from metasurface_io.units import format_length
+from pipeline.fabrication.process_errors import Source, SourceName
 from pipeline.studies.bandwidth import Band, Bandwidth
 from pipeline.studies.network import MOST_PORTS, Network
-from pipeline.studies.process_errors import Source, SourceName
 from pipeline.studies.sweeps import Sweep
 from pipeline.studies.tolerance import GOOD_YIELD, Tolerance
 

@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from pipeline.context import ParallelMap
+from pipeline.fabrication.process_errors import ProcessErrors, Source, SourceName
 from pipeline.studies.demands import Demand, wrap_degrees
 from pipeline.studies.effort import Effort
-from pipeline.studies.process_errors import ProcessErrors, Source, SourceName
 from pipeline.studies.response_surface import Columns, Form, ResponseSurface, Variants, fit_surface, stencil
 from pipeline.studies.solving import Solutions
 from scattering.constants import RealArray
 
 if TYPE_CHECKING:
-    from pipeline.drawn import DrawnModel
+    from pipeline.fabrication.metal_model import DrawnModel
 
 GOOD_YIELD = 0.9
 _NORMAL_95 = 1.959964

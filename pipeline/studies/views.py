@@ -11,10 +11,10 @@ import numpy as np
 from pipeline.spec import Side
 from pipeline.studies.pattern import Pattern, Sample, finite_pattern
 from pipeline.studies.solving import Wave
-from pipeline.synthesis.families import Families
+from pipeline.targets.families import Families
+from scattering.channels import Channel, Model, Scattering, open_orders
 from scattering.constants import SPEED_OF_LIGHT, IntArray, RealArray
 from scattering.fields import LitStack, face_depths, outgoing_amplitudes, total_field
-from scattering.waves import Channel, Model, Scattering, open_orders
 
 _AIR_WAVELENGTHS = 1.5  # shown on each open side of the stack
 _MOST_ORDERS = 1000  # on each side; higher ones vary within a pixel, and a solve can hold 100,000
@@ -61,7 +61,7 @@ def view_group(
     for wave in waves:
         apart = wave.illumination.tangential_wavenumber - waves[0].illumination.tangential_wavenumber
         shift = round(apart * model.period / (2 * math.pi))
-        channels = tuple(Channel(face, order - shift) for face, order in solution.channels)
+        channels = tuple(Channel(face, order - shift) for face, order, *_ in solution.channels)
         own = replace(solution, orders=solution.orders - shift, channels=channels)
         views.append(_view(model, own, sample, count, wave))
     return solution, views

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.design import Candidate
+from pipeline.records.design import Candidate
 from scattering.constants import VACUUM_IMPEDANCE, RealArray
-from scattering.profiles import FourierProfile
+from scattering.sheets.profiles import FourierProfile
 
 GOAL = 0.02  # an error, in units of accept, that is not worth reducing
 _SAME_DESIGN = 0.08  # relative distance

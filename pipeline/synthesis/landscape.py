@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import inv
 
-from pipeline.synthesis.objective import Objective
-from pipeline.synthesis.residuals import Evaluated
 from pipeline.synthesis.space import Space, middle_stack
+from pipeline.targets.objective import Objective
+from pipeline.targets.residuals import Evaluated
+from scattering.channels import Illumination
 from scattering.constants import VACUUM_IMPEDANCE, ComplexArray, RealArray
-from scattering.mode_matching import SheetModel, centred
-from scattering.mode_matching_batch import BatchSolution, SheetBatch
-from scattering.profiles import coefficients_at_frequency, dispersion, fourier_terms
-from scattering.waves import Illumination
+from scattering.sheets.batch import BatchSolution, SheetBatch
+from scattering.sheets.mode_matching import SheetModel, centred
+from scattering.sheets.profiles import coefficients_at_frequency, dispersion, fourier_terms
 
 _BATCH_ENTRIES = 400_000  # of a band matrix solved at once; larger batches fall out of the cache
 

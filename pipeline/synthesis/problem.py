@@ -10,14 +10,14 @@ import numpy as np
 
 from metasurface_io.errors import InputError
 from pipeline.spec import Spec
-from pipeline.synthesis.demands import Demand, spell_out
-from pipeline.synthesis.families import Families
 from pipeline.synthesis.limits import Interval, MaskLimits, Polygon
 from pipeline.synthesis.space import Bound, SheetRules, middle_stack
+from pipeline.targets.demands import Demand, spell_out
+from pipeline.targets.families import Families
+from scattering.channels import Illumination
 from scattering.constants import VACUUM_IMPEDANCE
-from scattering.mode_matching import SHEET_LOAD
+from scattering.sheets.mode_matching import SHEET_LOAD
 from scattering.stack import plane_impedances, vacuum_wavenumber
-from scattering.waves import Illumination
 
 MAX_HARMONICS = 32
 _LEAST_SUSCEPTANCE = 1e-3  # times 1/η0: capacitive and inductive are strict

@@ -6,18 +6,18 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pipeline.design import Candidate
-from pipeline.findings import Outcome
+from pipeline.records.design import Candidate
+from pipeline.records.verdict import Outcome
 from pipeline.spec import Span, Target
 from pipeline.synthesis.finds import GOAL, Find, distinct, merit
-from pipeline.synthesis.judge import CachedModel, excess, judge
 from pipeline.synthesis.landscape import Landscape
-from pipeline.synthesis.residuals import Evaluated
 from pipeline.synthesis.sensitivity import sensitivity_slopes
 from pipeline.synthesis.workbench import Workbench
+from pipeline.targets.judge import CachedModel, excess, judge
+from pipeline.targets.residuals import Evaluated
 from scattering.constants import RealArray
-from scattering.mode_matching import SheetModel
-from scattering.profiles import FourierProfile, staircase
+from scattering.sheets.mode_matching import SheetModel
+from scattering.sheets.profiles import FourierProfile, staircase
 
 _EXPONENTS = (4, 16, 64)  # of the p-norms that lead to minimax
 _PULLS = (0.3, 0.1, 0.03)  # the error in S that is worth all of the sensitivity, in turn

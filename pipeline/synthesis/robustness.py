@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.design import Candidate, Robustness
+from pipeline.records.design import Candidate, Robustness
 from pipeline.spec import Spec
-from pipeline.synthesis.demands import sample_angles, sample_frequencies
-from pipeline.synthesis.families import amplitude, incoming_channel, outgoing_channel
-from pipeline.synthesis.judge import CachedModel
+from pipeline.targets.demands import sample_angles, sample_frequencies
+from pipeline.targets.families import amplitude, incoming_channel, outgoing_channel
+from pipeline.targets.judge import CachedModel
+from scattering.channels import Illumination, Model, Scattering
 from scattering.constants import ComplexArray
-from scattering.mode_matching import SheetModel
-from scattering.profiles import FourierProfile, Profile, SteppedProfile
+from scattering.sheets.mode_matching import SheetModel
+from scattering.sheets.profiles import FourierProfile, Profile, SteppedProfile
 from scattering.stack import Stack
-from scattering.waves import Illumination, Model, Scattering
 
 _FACTORS = (0.99, 1.01)
 # A 1 % error that moves S this far turns a phase by 17°, or sends 9 % of the power astray.

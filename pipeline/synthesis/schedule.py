@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipeline.design import Candidate
+from pipeline.records.design import Candidate
 from pipeline.synthesis.finds import Find
 from pipeline.synthesis.problem import MAX_HARMONICS, Problem
 from pipeline.synthesis.trial import Trial
-from scattering.profiles import FourierProfile, Profile
+from scattering.sheets.profiles import FourierProfile, Profile
 
 _FIRST_EFFORT, _FULL_EFFORT = 0.05, 0.4  # nominal seconds of one core
 # Fresh trials go through these in turn. The sign is that of the susceptance in TM, where only inductive

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 
 from pipeline.context import Context, serial_map
-from pipeline.design import Candidate
+from pipeline.records.design import Candidate
 from pipeline.spec import Spec
 from pipeline.synthesis.finds import GOAL, Find, best_distinct
 from pipeline.synthesis.limits import MaskLimits

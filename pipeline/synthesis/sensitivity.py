@@ -4,9 +4,9 @@ import numpy as np
 from scipy.fft import fft, next_fast_len
 
 from pipeline.synthesis.landscape import Landscape
-from pipeline.synthesis.residuals import Evaluated
+from pipeline.targets.residuals import Evaluated
 from scattering.constants import ComplexArray, RealArray
-from scattering.mode_matching_batch import BatchSolution
+from scattering.sheets.batch import BatchSolution
 
 _DIFFERENCE_STEP = 1e-5
 _FREQUENCY_STEP = 1e-3

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pipeline.design import Candidate
+from pipeline.optimization.least_squares import Walls
+from pipeline.records.design import Candidate
 from pipeline.spec import SlabSpec, Span, Spec
-from pipeline.synthesis.least_squares import Walls
 from scattering.constants import VACUUM_IMPEDANCE, ComplexArray, RealArray
-from scattering.mode_matching import centred
-from scattering.profiles import FourierProfile, fourier_terms, staircase_terms
+from scattering.sheets.mode_matching import centred
+from scattering.sheets.profiles import FourierProfile, fourier_terms, staircase_terms
 from scattering.stack import Slab, Stack, vacuum_wavenumber
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from pipeline.spec import Span
 from pipeline.synthesis.space import SheetRules, Space
 from scattering.constants import ComplexArray, RealArray
-from scattering.profiles import fourier_terms
+from scattering.sheets.profiles import fourier_terms
 
 
 def random_starts(space: Space, count: int, random: np.random.Generator) -> RealArray:

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
+from pipeline.optimization.least_squares import Residuals, Walls, descend
 from pipeline.spec import Target
 from pipeline.synthesis.landscape import Effort, Landscape
-from pipeline.synthesis.least_squares import Residuals, Walls, descend
-from pipeline.synthesis.objective import Objective
 from pipeline.synthesis.problem import Problem
 from pipeline.synthesis.sensitivity import sensitivities
 from pipeline.synthesis.space import SheetRules, Space
+from pipeline.targets.objective import Objective
 from scattering.constants import SPEED_OF_LIGHT, RealArray
-from scattering.profiles import FourierProfile
+from scattering.sheets.profiles import FourierProfile
 
 _TRUNCATION_ERROR = 1e-4  # in S, while fitting
 _MAX_TRUNCATION = 300

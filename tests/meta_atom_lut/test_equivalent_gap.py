@@ -20,8 +20,8 @@ from meta_atom_lut.fingers import with_fingers
 from meta_atom_lut.meanders import trusted_amplitude
 from meta_atom_lut.table import TableSetup
 from meta_atom_lut.uniform_sheet import sheet_admittance
-from scattering.fullwave.expansion import MEDIUM
-from scattering.waves import Illumination
+from scattering.channels import Illumination
+from scattering.metal.rectangles.expansion import MEDIUM
 
 CELL, PROCESS, PIXEL = Subcell(54e-6, 150e-6, 6e-6, 18e-6, "y"), Process(3e-6, 3e-6), 1.5e-6
 MEANDER = Atom("meander", 24e-6)

@@ -13,12 +13,12 @@ from meta_atom_lut.film import film_lookup
 from meta_atom_lut.lookup import admittance, nearest_atom, usable_susceptances
 from meta_atom_lut.model import admittances
 from meta_atom_lut.table import TableSetup
+from scattering.channels import Illumination
 from scattering.constants import VACUUM_PERMITTIVITY
-from scattering.fullwave.expansion import FINE
-from scattering.mode_matching import SheetModel
-from scattering.profiles import SteppedProfile
+from scattering.metal.rectangles.expansion import FINE
+from scattering.sheets.mode_matching import SheetModel
+from scattering.sheets.profiles import SteppedProfile
 from scattering.stack import Slab, Stack
-from scattering.waves import Illumination
 
 CELL, PROCESS = Subcell(141e-6, 283e-6, 10e-6, 20e-6, "y"), Process(3e-6, 3e-6)
 SETUP = TableSetup(75e9, GROUNDED, CELL, PROCESS, ("gap", "meander", "strip"))

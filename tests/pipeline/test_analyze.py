@@ -10,7 +10,7 @@ from front_configs import COSINE_SHEET
 import pipeline
 from pipeline import InputError
 from pipeline.outputs.terminal import summary
-from scattering.mode_matching import SheetModel
+from scattering.sheets.mode_matching import SheetModel
 
 VACUUM_IMPEDANCE = 376.730313668
 SLAB = {"kind": "dielectric", "permittivity": 4.2, "thickness": "215 um"}

@@ -11,9 +11,9 @@ from layouts.cell import Atom
 from layouts.options import MaskOptions
 from meta_atom_lut.table import Table
 from metasurface_io.errors import InputError
-from pipeline import cells
 from pipeline.context import Context
-from pipeline.design import Candidate, CellPlan, Design
+from pipeline.fabrication import tables as cells
+from pipeline.records.design import Candidate, CellPlan, Design
 from pipeline.spec import CellsSpec, SheetSpec, SlabSpec, Span, Spec, Target
 from pipeline.stages.layout import check_mask, layout
 from scattering.stack import Slab, Stack

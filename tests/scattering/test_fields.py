@@ -4,12 +4,12 @@ import math
 import numpy as np
 import pytest
 
+from scattering.channels import Channel, Illumination
 from scattering.constants import SPEED_OF_LIGHT, VACUUM_IMPEDANCE
 from scattering.fields import LitStack, face_depths, order_amplitudes, total_field
-from scattering.mode_matching import SheetModel
-from scattering.profiles import FourierProfile
+from scattering.sheets.mode_matching import SheetModel
+from scattering.sheets.profiles import FourierProfile
 from scattering.stack import Slab, Stack, vacuum_wavenumber
-from scattering.waves import Channel, Illumination
 
 FREQUENCY = 75e9
 WAVELENGTH = SPEED_OF_LIGHT / FREQUENCY

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from sheet_structures import FREQUENCY, WAVELENGTH, lit, on_substrate, random_model, random_profile
 
+from scattering.channels import Channel
 from scattering.constants import VACUUM_IMPEDANCE
-from scattering.mode_matching import SheetModel
-from scattering.profiles import FourierProfile, SteppedProfile
+from scattering.sheets.mode_matching import SheetModel
+from scattering.sheets.profiles import FourierProfile, SteppedProfile
 from scattering.stack import Slab, Stack
-from scattering.waves import Channel
 
 both_polarizations = pytest.mark.parametrize("polarization", ["TE", "TM"])
 TOP, BOTTOM = Channel("top", 0), Channel("bottom", 0)
@@ -108,7 +108,7 @@ def test_a_lossy_structure_is_passive_and_reciprocal(seed, polarization):
     model = random_model(seed, lossy=True, stepped=seed >= 6)
     forward, backward = (model.solve_truncated(lit(angle, polarization), 30) for angle in (23, -23))
     assert np.linalg.norm(forward.matrix, 2) < 1
-    twins = [backward.channels.index(Channel(face, -order)) for face, order in forward.channels]
+    twins = [backward.channels.index(Channel(face, -order)) for face, order, *_ in forward.channels]
     assert forward.matrix == pytest.approx(backward.matrix[np.ix_(twins, twins)].T, abs=1e-10)
 
 
@@ -144,7 +144,7 @@ def test_a_doubled_period_is_the_same_surface(stepped, polarization):
 
     doubled = replace(model, period=2 * model.period, profiles=tuple(map(twice, model.profiles)))
     single, double = (one.solve(lit(-52, polarization)) for one in (model, doubled))
-    for face, order in double.channels:
+    for face, order, *_ in double.channels:
         expected = 0 if order % 2 else element(single, Channel(face, order // 2))
         assert element(double, Channel(face, order)) == pytest.approx(expected, abs=1e-4 if stepped else 1e-7)
 

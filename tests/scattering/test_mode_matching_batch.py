@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from sheet_structures import FREQUENCY, lit, random_model
 
+from scattering.channels import open_channels
 from scattering.constants import VACUUM_IMPEDANCE
-from scattering.mode_matching_batch import SheetBatch
-from scattering.profiles import FourierProfile
-from scattering.waves import open_channels
+from scattering.sheets.batch import SheetBatch
+from scattering.sheets.profiles import FourierProfile
 
 TRUNCATION = 14
 WAVES = [(17, "TE"), (-48, "TM"), (0, "TM")]

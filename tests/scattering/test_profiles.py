@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from scattering.profiles import (
+from scattering.sheets.profiles import (
     FourierProfile,
     SteppedProfile,
     coefficients_at_frequency,

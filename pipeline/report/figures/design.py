@@ -11,7 +11,7 @@ from matplotlib.patches import Rectangle
 
 from pipeline.report.figures.canvas import COLOURS, INK, METAL, WIDTH, legend, panels
 from pipeline.report.geometry import SheetDrawing
-from scattering.profiles import FourierProfile, Profile
+from scattering.sheets.profiles import FourierProfile, Profile
 
 
 def profile_figure(curves: Mapping[str, Sequence[Profile]], period: float, frequency: float) -> Figure:

@@ -12,7 +12,7 @@ import pipeline
 from layouts.cell import Atom
 from meta_atom_lut import read_table
 from pipeline.lut import table_setup
-from scattering.fullwave.expansion import MEDIUM
+from scattering.metal.rectangles.expansion import MEDIUM
 
 BIAS = 0.5e-6
 TARGETS = ((45, -1, 0), (0, 0, -60), (-45, 1, 180))  # incidence, order, phase

@@ -7,8 +7,8 @@ from report_cases import GROUND, SLAB, config, findings_of, sheet
 from pipeline.context import Context
 from pipeline.report.data_files import write_data_files
 from pipeline.studies.studies import run_studies
+from scattering.channels import Illumination
 from scattering.constants import SPEED_OF_LIGHT
-from scattering.waves import Illumination
 
 BOTH = [{"incidence": 45, "order": -1, "power": 1.0, "polarization": "both"}]
 LOSSLESS = {

@@ -6,10 +6,10 @@ from front_configs import RETROREFLECTOR, write
 
 import pipeline
 from layouts.cell import UnitCell
-from pipeline.cell_choice import cell_plans
-from pipeline.cells import tables
 from pipeline.config import load
 from pipeline.context import Context
+from pipeline.fabrication.cell_plans import cell_plans
+from pipeline.fabrication.tables import tables
 from pipeline.retuning.knobs import Flaw
 from pipeline.retuning.landscape import Landscape
 from pipeline.stages.discretize import discretize

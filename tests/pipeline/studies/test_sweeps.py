@@ -12,7 +12,7 @@ from pipeline.studies.effort import Effort
 from pipeline.studies.solving import Solutions, Wave
 from pipeline.studies.studies import run_studies
 from pipeline.studies.sweeps import sweep_angle, sweep_frequency
-from pipeline.synthesis.judge import judge
+from pipeline.targets.judge import judge
 from scattering.constants import SPEED_OF_LIGHT, VACUUM_IMPEDANCE
 
 

@@ -10,9 +10,9 @@ from report_cases import GROUND, SLAB, aimed, findings_of, patches
 from scipy.stats import binomtest, norm
 
 from pipeline.context import serial_map
+from pipeline.fabrication.process_errors import ProcessErrors
 from pipeline.studies.demands import demands_of
 from pipeline.studies.effort import Effort
-from pipeline.studies.process_errors import ProcessErrors
 from pipeline.studies.solving import Solutions
 from pipeline.studies.tolerance import _settle, _Trial, study_tolerance, wilson_interval
 

@@ -8,7 +8,7 @@ from pipeline.config import load
 from pipeline.synthesis.problem import Problem
 from pipeline.synthesis.starts import random_starts
 from pipeline.synthesis.workbench import Workbench
-from scattering.mode_matching import SheetModel
+from scattering.sheets.mode_matching import SheetModel
 
 TRUNCATION, STEP = 16, 1e-6
 FREE = {"min": "0.2 mm", "max": "0.9 mm"}

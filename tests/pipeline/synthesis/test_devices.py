@@ -9,7 +9,7 @@ import pytest
 from search_cases import designed, leaving
 
 import pipeline
-from scattering.profiles import FourierProfile
+from scattering.sheets.profiles import FourierProfile
 
 CONFIGS = Path(__file__).parents[3] / "config"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from pipeline.synthesis.least_squares import Walls, descend, least_squares
+from pipeline.optimization.least_squares import Walls, descend, least_squares
 
 
 def rosenbrock(point):

@@ -30,7 +30,7 @@ from pipeline.synthesis import search as search_module
 from pipeline.synthesis.limits import Interval, MaskLimits
 from pipeline.synthesis.search import search
 from scattering.constants import VACUUM_IMPEDANCE
-from scattering.profiles import staircase
+from scattering.sheets.profiles import staircase
 
 EVERY_Z = np.arange(20_000) / 20_000
 

@@ -1,0 +1,239 @@
+"""Chooses what the config leaves open about the subcells; docs/atoms.md gives the reasons."""
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from layouts.atoms import meander, room, size_range
+from layouts.cell import AtomKind, Process, Subcell
+from layouts.grid import nearest_steps
+from layouts.rules import design_process
+from meta_atom_lut.meanders import slot_stretch, tallest_amplitude, trusted_amplitude
+from meta_atom_lut.table import TableSetup
+from meta_atom_lut.table_file import stored_cell
+from meta_atom_lut.uniform_sheet import NARROWEST_STRIP, sheet_admittance
+from metasurface_io.errors import InputError
+from pipeline.fabrication.given_profiles import given_admittances, given_to_be
+from pipeline.fabrication.refusals import check_solvable, is_film
+from pipeline.records.design import CellPlan
+from pipeline.spec import CellsSpec, SheetSpec, Spec
+from pipeline.synthesis.space import middle_stack
+from scattering.constants import SPEED_OF_LIGHT, VACUUM_IMPEDANCE
+from scattering.metal.rectangles.expansion import COARSE
+from scattering.sheets.profiles import FourierProfile, SteppedProfile
+from scattering.stack import Stack, plane_impedances
+
+# Each plan as (the susceptance that it reaches over the estimated need, the isolation over W).
+_PLANS = ((1.0, 0.3), (1.6, 0.3), (1.3, 0.55), (2.6, 0.2))
+_SUBCELLS_PER_WAVELENGTH = 20
+_FEWEST_PER_WAVELENGTH = 3
+_FEWER = (0.8, 0.62, 0.5)  # counts to fall back on, as shares of the smallest planned
+_COMFORTABLE_PATCHES = 40  # in all sheets; more are taken only to keep subcells below λ/8
+
+
+def drawing_process(spec: Spec) -> Process:
+    """The limits of the finished metal, which leave room for the mask's bias."""
+    if spec.process is None:
+        raise InputError(spec.source, "process", 'is missing; add [process] with a min_gap such as "3 um"')
+    return design_process(spec.process, spec.mask.bias)
+
+
+def drawn_period(spec: Spec) -> float:
+    return round(drawing_process(spec).snap(spec.period), 15)
+
+
+def plain_count(spec: Spec) -> int:
+    """Enough subcells to follow the profile, whatever draws them."""
+    given = [sheet.profile for sheet in spec.sheets]
+    steps = [len(profile.steps) for profile in given if isinstance(profile, SteppedProfile)]
+    if spec.cells.count or steps:
+        return spec.cells.count or math.lcm(*steps)
+    wavelengths = spec.period * spec.frequency / SPEED_OF_LIGHT
+    fine = min(_SUBCELLS_PER_WAVELENGTH * wavelengths, _COMFORTABLE_PATCHES / len(spec.sheets))
+    return max(math.ceil(max(fine, 8 * wavelengths) - 1e-3), 8, 3 * _harmonics(spec) + 1)
+
+
+@lru_cache(maxsize=8)
+def cell_plans(spec: Spec) -> tuple[CellPlan, ...]:
+    """The first choice, then those to fall back on."""
+    spec = replace(spec, cells=_with_stored_cell(spec))
+    plans = [_plan(spec, reach, share, strips=index > 1) for index, (reach, share) in enumerate(_PLANS)]
+    check_solvable(spec, plans[0].count, plans[0].subcell)
+    # In TM only wider subcells give more capacitance, and in TE only they give weaker strips.
+    if (spec.polarization == "TM" or ("strip",) in plans[0].kinds) and not _has_fixed_count(spec):
+        last = min(plans, key=lambda plan: plan.count)
+        height = spec.cells.height if spec.polarization == "TM" else last.subcell.height
+        for share in _FEWER:
+            count = min(max(round(share * last.count), _fewest(spec)), last.count)
+            if count < last.count:
+                plans.append(CellPlan(count, _subcell(spec, count, height, _PLANS[0][1]), last.kinds))
+    return tuple(dict.fromkeys(plans))
+
+
+def _fewest(spec: Spec) -> int:
+    return max(2, math.ceil(_FEWEST_PER_WAVELENGTH * spec.period * spec.frequency / SPEED_OF_LIGHT))
+
+
+def _with_stored_cell(spec: Spec) -> CellsSpec:
+    """A table that says which cell it was made for settles what the config leaves open."""
+    cells = spec.cells
+    stored = stored_cell(cells.tables[0]) if cells.tables else None
+    if stored is None:
+        return cells
+    return replace(
+        cells,
+        count=cells.count or max(1, round(spec.period / stored.width)),
+        height=cells.height or stored.height,
+        isolation=stored.isolation if cells.isolation is None else cells.isolation,
+        meander_period=cells.meander_period or stored.meander_period,
+    )
+
+
+def _plan(spec: Spec, reach: float, isolation_share: float, strips: bool) -> CellPlan:
+    """The shortest subcell along E that reaches the susceptance needed: short ones are the most local."""
+    kinds = tuple(_kinds(spec, sheet, strips) for sheet in spec.sheets)
+    if spec.cells.tables:  # a table holds for one cell
+        reach, isolation_share = _PLANS[0]
+    options = [
+        CellPlan(count, _subcell(spec, count, height, isolation_share), kinds)
+        for count, height in _shapes(spec, kinds)
+    ]
+    stack = middle_stack(spec)
+    low, high = 0, len(options) - 1
+    while low < high:
+        middle = (low + high) // 2
+        enough = all(
+            _largest_susceptance(spec, stack, sheet, options[middle].subcell, own)
+            >= reach * _need(spec, stack, sheet)
+            for sheet, own in zip(spec.sheets, kinds, strict=True)
+            if own != ("strip",)
+        )
+        low, high = (low, middle) if enough else (middle + 1, high)
+    return options[low]
+
+
+def _shapes(spec: Spec, kinds: tuple[tuple[AtomKind, ...], ...]) -> list[tuple[int, float | None]]:
+    """Counts and heights in order of their length along E, which ends near half a guided wavelength."""
+    process, count = drawing_process(spec), plain_count(spec)
+    densest = max([1.0] + [slab.permittivity for slab in spec.slabs])
+    longest = 0.54 * SPEED_OF_LIGHT / spec.frequency / math.sqrt(0.25 + 0.75 * densest)
+    narrowest = 3 * (process.min_gap + process.min_width)
+    fixed_count = _has_fixed_count(spec)
+    if not fixed_count:
+        count = max(min(count, math.floor(spec.period / narrowest)), 2)
+        for sheet, own in zip(spec.sheets, kinds, strict=True):
+            count = _count_for_strips(spec, sheet, count) if own == ("strip",) else count
+    if spec.polarization == "TM":
+        orders = max([_harmonics(spec)] + [abs(target.order or 0) for target in spec.targets])
+        fewest = max(4, 2 * orders + 2, math.ceil(spec.period / (0.47 * longest)))
+        counts = [count] if fixed_count else range(count, min(fewest, count) - 1, -1)
+        return [(one, spec.cells.height) for one in counts]
+    if spec.cells.height:
+        return [(count, spec.cells.height)]
+    shortest = min(max(spec.period / count, narrowest), longest, 40 * spec.period / count)
+    tallest = min(longest, 40 * spec.period / count)
+    heights = {float(f"{height:.2g}") for height in np.geomspace(shortest, tallest, 40)}
+    return [(count, height) for height in sorted(heights)]
+
+
+def _count_for_strips(spec: Spec, sheet: SheetSpec, most: int) -> int:
+    """The most subcells whose narrowest strip is as weak as the sheet is likely to need."""
+    given, wavelength = given_admittances(sheet), SPEED_OF_LIGHT / spec.frequency
+    weakest = 1.2 if given is None else 0.9 * VACUUM_IMPEDANCE * float(np.abs(given).min())
+    fewest = min(max(2 * _fewest(spec), 3 * _harmonics(spec) + 1), most)
+    for count in range(most, fewest, -1):
+        pitch = spec.period / count
+        share = max(drawing_process(spec).min_width / pitch, NARROWEST_STRIP)
+        reactance = -pitch / wavelength * math.log(math.sin(0.5 * math.pi * share))  # over η0
+        if reactance * weakest >= 1:
+            return count
+    return fewest
+
+
+def _has_fixed_count(spec: Spec) -> bool:
+    return bool(spec.cells.count) or any(isinstance(sheet.profile, SteppedProfile) for sheet in spec.sheets)
+
+
+def _subcell(spec: Spec, count: int, height: float | None, isolation_share: float) -> Subcell:
+    process, cells = drawing_process(spec), spec.cells
+    width, grid = drawn_period(spec) / count, process.grid
+    shortest = meander.shortest_period(process)
+
+    def on_grid(length: float) -> float:
+        return round(max(1, nearest_steps(length, grid)) * grid, 15)
+
+    def tidy(length: float) -> float:
+        return on_grid(float(f"{length:.2g}"))
+
+    wave = cells.meander_period or max(tidy(1.38 * shortest), shortest)
+    if spec.polarization == "TM":
+        if height is None:
+            height = wave * max(1, round(width / wave)) if wave < 2 * width else tidy(width)
+        return Subcell(width, on_grid(height), cells.isolation or 0.0, wave, "z")
+    assert height is not None
+    isolation = cells.isolation
+    if isolation is None:
+        isolation = max(process.min_gap, min(tidy(isolation_share * width), width - 2 * process.min_width))
+    subcell = Subcell(width, on_grid(height), isolation, wave, "y")
+    if cells.meander_period is None and not meander.periods(subcell, process):
+        return replace(subcell, meander_period=max(tidy(1.05 * shortest), shortest))
+    return subcell
+
+
+def _kinds(spec: Spec, sheet: SheetSpec, strips: bool) -> tuple[AtomKind, ...]:
+    """The atoms that the config allows and the sheet's constraints can use."""
+    if is_film(spec, sheet):
+        return ("patch",)
+    given = given_admittances(sheet)
+    inductive = spec.polarization == "TE" and "capacitive" not in sheet.constraints
+    if spec.cells.atoms is None and "inductive" not in sheet.constraints:
+        inductive &= strips if given is None else not given_to_be("capacitive", sheet)
+    capacitive = "inductive" not in sheet.constraints and (
+        given is None or given.imag.max() > 0 or not inductive
+    )
+    wanted: dict[AtomKind, bool] = {"gap": capacitive, "meander": capacitive, "strip": inductive}
+    usable = [kind for kind, is_wanted in wanted.items() if is_wanted]
+    kinds = tuple(kind for kind in usable if spec.cells.atoms is None or kind in spec.cells.atoms)
+    if not kinds:
+        cause = (
+            f"none of these can draw {sheet.key}, which needs {' or '.join(usable) or 'another constraint'}"
+        )
+        raise InputError(spec.source, "cells.atoms", cause)
+    return kinds
+
+
+def _need(spec: Spec, stack: Stack, sheet: SheetSpec) -> float:
+    """The largest susceptance that a design is likely to want: well past resonance with the stack."""
+    given = given_admittances(sheet)
+    if given is not None:
+        return 1.3 * float(given.imag.max())
+    impedance = plane_impedances(stack, spec.frequency, "TE", np.zeros(1), (sheet.plane,)).item()
+    resonant = -(VACUUM_IMPEDANCE / impedance).imag
+    return max(1.6 * resonant + 1, 4.5) / VACUUM_IMPEDANCE
+
+
+def _largest_susceptance(
+    spec: Spec, stack: Stack, sheet: SheetSpec, subcell: Subcell, kinds: tuple[AtomKind, ...]
+) -> float:
+    process = replace(drawing_process(spec), sheet_resistance=0.0)
+    if size_range("gap", subcell, process) is None:
+        return 0.0 if subcell.along_field < 3 * (process.min_gap + process.min_width) else math.inf
+    setup = TableSetup(spec.frequency, replace(stack, sheet_planes=(sheet.plane,)), subcell, process, kinds)
+    gap = process.min_gap
+    tallest = tallest_amplitude(subcell, process) if "meander" in kinds else None
+    if tallest:
+        amplitude = min(tallest, trusted_amplitude(setup), subcell.meander_period)
+        # Enough for sizing: the equivalent gap shrinks by e^0.9 for each straight length that the slot gains.
+        gap *= math.exp(0.9 * (1 - float(slot_stretch(amplitude, subcell, process))))
+    susceptance = sheet_admittance(setup, gap, room.breadth(subcell), resolution=COARSE).imag
+    return susceptance if susceptance > 0 else math.inf  # negative: beyond resonance
+
+
+def _harmonics(spec: Spec) -> int:
+    """The most that the config fixes on any sheet."""
+    return max(
+        sheet.profile.harmonics if isinstance(sheet.profile, FourierProfile) else sheet.harmonics or 0
+        for sheet in spec.sheets
+    )

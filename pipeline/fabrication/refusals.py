@@ -1,0 +1,134 @@
+"""Refuses, before any search, what no mask here can draw or the full-wave model can't check."""
+
+from layouts.atoms import size_range
+from layouts.cell import Process, Subcell
+from meta_atom_lut.uniform_sheet import NARROWEST_GAP
+from metasurface_io.errors import InputError
+from metasurface_io.units import format_length
+from pipeline.fabrication.given_profiles import given_to_be
+from pipeline.records.design import CellPlan
+from pipeline.spec import SheetSpec, Spec
+from scattering.constants import SPEED_OF_LIGHT
+from scattering.metal.rectangles.rows import MOST_PATCHES
+
+_LEAST_FILM_RESISTANCE = 1.0  # ohms per square; below it the sheet is metal
+_MOST_ELONGATED = 200  # a subcell's long side over its short one
+_SMALLEST_METAL = 1 / 2000  # of the subcell
+_SHEET_ONLY = 'or set until = "optimize" for a sheet design with no mask'
+
+
+def is_film(spec: Spec, sheet: SheetSpec) -> bool:
+    """Is the sheet made of resistive patches, whose loss is part of the design?"""
+    resistive = spec.process is not None and spec.process.sheet_resistance >= _LEAST_FILM_RESISTANCE
+    if not resistive or "lossless" in sheet.constraints:
+        return False
+    return _wants_loss(spec, sheet) or "patch" in (spec.cells.atoms or ())
+
+
+def _wants_loss(spec: Spec, sheet: SheetSpec) -> bool:
+    if sheet.profile is not None:
+        return not given_to_be("lossless", sheet)
+    single_channel = spec.grounded and spec.period * spec.frequency / SPEED_OF_LIGHT <= 0.5
+    return any(
+        (target.absorption or 0) > spec.accept.power
+        or (single_channel and target.power is not None and target.power < 1 - spec.accept.power)
+        for target in spec.targets
+    )
+
+
+def check_drawable(spec: Spec) -> None:
+    """What depends on the config alone."""
+    for target in spec.targets:
+        if target.polarization != spec.polarization:
+            cause = (
+                f"is for {target.polarization}, but the atoms are drawn across the {spec.polarization} field "
+                f"and act on that alone; give every target the config's polarization, {_SHEET_ONLY}"
+            )
+            raise InputError(spec.source, target.key, cause)
+    lossy_stack = any(slab.loss_tangent > 0 for slab in spec.slabs)
+    has_film = any(is_film(spec, sheet) for sheet in spec.sheets)
+    for sheet in spec.sheets:
+        inductive = "inductive" in sheet.constraints or not given_to_be("capacitive", sheet)
+        if not given_to_be("passive", sheet):
+            raise InputError(
+                spec.source, sheet.key, f"has gain, which no mask can; make it passive, {_SHEET_ONLY}"
+            )
+        if inductive and spec.polarization == "TM" and not is_film(spec, sheet):
+            cause = (
+                f"is inductive, and inductive strips are drawn in TE only; make it capacitive, {_SHEET_ONLY}"
+            )
+            raise InputError(spec.source, sheet.key, cause)
+        absorbs_elsewhere = sheet.profile is None and (lossy_stack or has_film)
+        if _wants_loss(spec, sheet) and not is_film(spec, sheet) and not absorbs_elsewhere:
+            cause = (
+                f'{sheet.key} must absorb, which metal can\'t; give a resistive film such as "100 ohm" '
+                f"on a sheet that is not lossless, {_SHEET_ONLY}"
+            )
+            raise InputError(spec.source, "process.sheet_resistance", cause)
+    if spec.polarization == "TE" and spec.cells.isolation == 0:
+        cause = "must be at least min_gap in TE, or neighbouring atoms would be one piece of metal"
+        raise InputError(spec.source, "cells.isolation", cause)
+
+
+def check_fits(spec: Spec, plan: CellPlan, process: Process) -> None:
+    """Each sheet needs an atom that the process can draw in the subcell."""
+    cell = plan.subcell
+    if cell.field_axis == "y" and cell.isolation == 0:
+        return  # only a table can be made of it, which `check_drawable` says of a mask
+    if 0 < cell.isolation < process.min_gap - process.grid / 2:
+        cause = f"is below the smallest gap, {format_length(process.min_gap)}; widen it"
+        raise InputError(spec.source, "cells.isolation", cause)
+    for kinds in plan.kinds:
+        ranges = [size_range(kind, cell, process) for kind in kinds]
+        if not any(one and one[1] > one[0] for one in ranges):
+            cause = (
+                f"no {' or '.join(kinds)} fits a subcell of {format_length(cell.width)} by "
+                f"{format_length(cell.height)} with {format_length(cell.isolation)} of isolation, under a "
+                f"{format_length(process.min_gap)} gap and a {format_length(process.min_width)} width; "
+                "use fewer or taller subcells, less isolation, or a finer process"
+            )
+            raise InputError(spec.source, "cells", cause)
+
+
+def check_solvable(spec: Spec, count: int, subcell: Subcell) -> None:
+    if count * len(spec.sheets) > MOST_PATCHES:
+        cause = (
+            f"{count} subcells on {len(spec.sheets)} sheet(s) are more than the full-wave model's "
+            f"{MOST_PATCHES} in all; give a smaller count or period"
+        )
+        raise InputError(spec.source, "cells.count", cause)
+    wavelength = SPEED_OF_LIGHT / max([spec.frequency] + [target.frequency.high for target in spec.targets])
+    if subcell.width > 2 * wavelength:
+        cause = (
+            f"makes subcells {subcell.width / wavelength:.3g} wavelengths wide, and the limit is 2; use more"
+        )
+        raise InputError(spec.source, "cells.count", cause)
+    if subcell.field_axis == "z" and subcell.isolation == 0 and not spec.sheets[0].widths:
+        return  # nothing varies along y
+    if subcell.height >= wavelength:
+        cause = f"would diffract along y; keep it below the wavelength, {format_length(wavelength)}"
+        raise InputError(spec.source, "cells.height", cause)
+    if not 1 / _MOST_ELONGATED <= subcell.height / subcell.width <= _MOST_ELONGATED:
+        cause = f"must be within {_MOST_ELONGATED} times the subcell's width, {format_length(subcell.width)}"
+        raise InputError(spec.source, "cells.height", cause)
+
+
+def check_given_sizes(spec: Spec, subcell: Subcell) -> None:
+    """The sizes of sheets given by `gaps` that the solver can resolve."""
+    along, across = subcell.along_field, subcell.across_field
+    if 0 < subcell.isolation < NARROWEST_GAP * across:
+        cause = f"is below the solver's limit of {format_length(NARROWEST_GAP * across)}"
+        raise InputError(spec.source, "cells.isolation", cause)
+    for sheet in spec.sheets:
+        for number, gap in enumerate(sheet.gaps or (), start=1):
+            key = f"{sheet.key}.gaps[{number}]"
+            if gap == 0 and spec.polarization == "TM":
+                raise InputError(spec.source, key, "0 makes an inductive strip, which is solved in TE only")
+            if gap and not NARROWEST_GAP * along <= gap <= (1 - _SMALLEST_METAL) * along:
+                limits = format_length(NARROWEST_GAP * along), format_length((1 - _SMALLEST_METAL) * along)
+                raise InputError(spec.source, key, f"the solver takes gaps from {limits[0]} to {limits[1]}")
+        if min(sheet.widths or (across - subcell.isolation,)) < _SMALLEST_METAL * across:
+            cause = (
+                f"leaves metal narrower than the solver's limit of {format_length(_SMALLEST_METAL * across)}"
+            )
+            raise InputError(spec.source, f"{sheet.key}.widths" if sheet.widths else "cells.isolation", cause)

@@ -1,0 +1,1 @@
+"""Numerical optimisation. It knows no physics."""

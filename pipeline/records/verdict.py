@@ -1,0 +1,71 @@
+"""What a run found: each model's responses, and how they stand against the targets."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from meta_atom_lut.table import Table
+from pipeline.records.design import Design
+from pipeline.spec import Side, Spec, Target
+from scattering.channels import Illumination, Model, Scattering
+from scattering.stack import Polarization
+
+ModelName = Literal["continuous", "stepped", "mapped", "drawn"]
+
+
+@dataclass(frozen=True)
+class Response:
+    """One propagating order for one incidence."""
+
+    frequency: float
+    polarization: Polarization
+    incidence: float
+    side: Side
+    order: int
+    s: complex
+    converged: bool = True
+    from_below: bool = False  # the wave arrives on the bottom face
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One quantity of one target, at its worst point."""
+
+    target: Target
+    quantity: Literal["power", "phase", "absorption"]
+    wanted: float
+    achieved: float
+    error: float  # absolute; phases in degrees, wrapped
+    incidence: float
+    frequency: float
+    met: bool
+    converged: bool = True
+
+
+@dataclass(frozen=True)
+class Analysis:
+    name: ModelName
+    model: Model
+    responses: tuple[Response, ...]
+    outcomes: tuple[Outcome, ...]
+    resolution: str
+    error: float | None  # estimated largest error in S
+    converged: bool
+    far_fields: tuple[tuple[Illumination, Scattering], ...] = field(
+        default=(), compare=False
+    )  # of `responses`
+
+    @property
+    def met(self) -> bool:
+        return self.converged and all(outcome.met for outcome in self.outcomes)
+
+
+@dataclass(frozen=True)
+class Findings:
+    spec: Spec
+    design: Design
+    analyses: tuple[Analysis, ...]  # in the order of ModelName
+    tables: tuple[Table, ...] = ()  # one for each sheet, once `map` has run
+
+    @property
+    def met(self) -> bool:
+        return self.analyses[-1].met and all(check.passed for check in self.design.checks)

@@ -1,0 +1,87 @@
+"""Floquet families: which incident waves one solve serves, directly or by reciprocity."""
+
+import math
+from typing import NamedTuple
+
+from pipeline.spec import Side
+from scattering.channels import Channel, Face, Illumination, Scattering, open_orders
+
+# Wavenumbers this close, in units of β per order between them, are one family: periods lie on a 1 nm grid.
+_SAME_WAVENUMBER = 1e-6
+
+
+class Entry(NamedTuple):
+    """One element of one family's S-matrix."""
+
+    family: int
+    outgoing: Channel
+    incoming: Channel
+
+
+class Member(NamedTuple):
+    """An illumination's place in a family: its order n is the family's order sign · n + shift."""
+
+    family: int
+    sign: int  # −1 for the reciprocal twin, whose waves run the other way
+    shift: int
+
+    def channel(self, own: Channel) -> Channel:
+        return Channel(own.face, self.sign * own.order + self.shift)
+
+    def entry(self, outgoing: Channel, incoming: Channel) -> Entry:
+        """Reciprocity: S(k → k') = S(−k' → −k)."""
+        if self.sign < 0:
+            outgoing, incoming = incoming, outgoing
+        return Entry(self.family, self.channel(outgoing), self.channel(incoming))
+
+
+class Families:
+    """The distinct families among the illuminations seen so far."""
+
+    def __init__(self, period: float) -> None:
+        self.period = period
+        self.illuminations: list[Illumination] = []
+        self._by_frequency: dict[tuple[float, str], list[int]] = {}
+
+    def place(self, illumination: Illumination, signs: tuple[int, ...] = (1, -1)) -> Member:
+        """Its place in a known family, or in a new one."""
+        known = self._by_frequency.setdefault((illumination.frequency, illumination.polarization), [])
+        for sign in signs:
+            for family in known:
+                shift = self._shift(illumination, self.illuminations[family], sign)
+                if shift is not None:
+                    return Member(family, sign, shift)
+        known.append(len(self.illuminations))
+        self.illuminations.append(illumination)
+        return Member(known[-1], 1, 0)
+
+    def own_twin(self, family: int) -> Member | None:
+        """The family's place in itself, reversed, if its wavenumbers are symmetric about the normal."""
+        shift = self._shift(self.illuminations[family], self.illuminations[family], -1)
+        return None if shift is None else Member(family, -1, shift)
+
+    def _shift(self, own: Illumination, other: Illumination, sign: int) -> int | None:
+        apart = (sign * own.tangential_wavenumber - other.tangential_wavenumber) * self.period / (2 * math.pi)
+        shift = round(apart)
+        if abs(apart - shift) > _SAME_WAVENUMBER * max(1, abs(shift)):
+            return None
+        # Close to grazing, even so small a difference can open an order.
+        orders = sorted(sign * order + shift for order in open_orders(self.period, own))
+        return shift if orders == list(open_orders(self.period, other)) else None
+
+
+def incoming_channel(from_below: bool) -> Channel:
+    return Channel("bottom" if from_below else "top", 0)
+
+
+def outgoing_channel(order: int, side: Side, from_below: bool) -> Channel:
+    face: Face = "bottom" if from_below != (side == "transmitted") else "top"
+    return Channel(face, order)
+
+
+def amplitude(solution: Scattering, outgoing: Channel, incoming: Channel) -> complex:
+    """One element of S; an order that doesn't propagate carries nothing."""
+    channels = solution.channels
+    if outgoing not in channels or incoming not in channels:
+        return 0j
+    return complex(solution.matrix[channels.index(outgoing), channels.index(incoming)])

@@ -1,0 +1,1 @@
+"""Mode matching: sheets that are described by their admittance."""
