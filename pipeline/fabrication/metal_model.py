@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from layouts.atoms import room
 from layouts.cell import Atom, Process, Subcell, UnitCell
@@ -16,6 +15,7 @@ from meta_atom_lut.model import equivalent_gap
 from meta_atom_lut.table import Table, TableSetup
 from meta_atom_lut.table_file import read_table
 from meta_atom_lut.uniform_sheet import NARROWEST_GAP
+from pipeline.fabrication.process_errors import Perturbation
 from pipeline.fabrication.refusals import check_given_sizes, check_solvable
 from pipeline.fabrication.tables import tables
 from pipeline.records.design import Design
@@ -64,38 +64,17 @@ class DrawnModel:
         derivatives[strips] = -solution.derivatives[-len(subcells) :][strips]
         return replace(solution, derivatives=derivatives)
 
-    def perturbed(
-        self,
-        etch_bias: float = 0.0,
-        permittivity: float = 0.0,
-        thickness: float = 0.0,
-        gap_errors: Sequence[ArrayLike] | None = None,
-        shifts: ArrayLike | None = None,
-    ) -> "DrawnModel":
-        """As fabricated with these errors: lengths in metres, permittivity and thickness relative.
-
-        `gap_errors` is (sheet, subcell), and `shifts` is (sheet, 2), along z and y.
-        """
-        moves = np.zeros((len(self.rows.rows), 2)) if shifts is None else np.asarray(shifts)
+    def perturbed(self, errors: Perturbation) -> "DrawnModel":
+        """As fabricated with these errors."""
         rows = []
-        for sheet, row in enumerate(self.rows.rows):
-            errors = np.zeros(len(row.gaps)) if gap_errors is None else np.asarray(gap_errors[sheet])
-            along, across = moves[sheet].tolist()
+        for row, equivalents, (along, across), noise in zip(
+            self.rows.rows, self.equivalents, errors.shifts, errors.gap_noise, strict=True
+        ):
             # The solver couples a patch to the nearest periodic images only.
             along, across = math.remainder(along, self.period), math.remainder(across, self.rows.height)
             moved = replace(row, centres=tuple(z + along for z in row.centres), shift_y=row.shift_y + across)
-            rows.append(etched_row(self.rows, moved, self.equivalents[sheet], etch_bias, errors.tolist()))
-        slabs = tuple(
-            replace(
-                slab,
-                permittivity=slab.permittivity * (1 + permittivity),
-                thickness=slab.thickness * (1 + thickness),
-            )
-            for slab in self.stack.slabs
-        )
-        return replace(
-            self, rows=replace(self.rows, stack=replace(self.stack, slabs=slabs), rows=tuple(rows))
-        )
+            rows.append(etched_row(self.rows, moved, equivalents, errors.etch_bias, noise))
+        return replace(self, rows=replace(self.rows, stack=errors.stack(self.stack), rows=tuple(rows)))
 
 
 def etched_row(

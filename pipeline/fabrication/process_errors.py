@@ -1,15 +1,18 @@
-"""The errors of fabrication: their sizes, seeded draws of them, and the model that a draw makes."""
+"""The one model of fabrication errors, for the designers and the yield study alike.
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+A draw is a vector of independent standard normal numbers. `ProcessErrors` turns it into a `Perturbation`:
+plain lengths and ratios, which a model of the metal applies to its own geometry.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pipeline.spec import Spec, ToleranceSpec
 from scattering.constants import RealArray
-
-if TYPE_CHECKING:
-    from pipeline.fabrication.metal_model import DrawnModel
+from scattering.stack import Stack
 
 SourceName = Literal["etch_bias", "permittivity", "thickness", "misregistration", "gap_noise"]
 
@@ -17,6 +20,32 @@ SourceName = Literal["etch_bias", "permittivity", "thickness", "misregistration"
 DEFAULT_SHARES: dict[SourceName, float] = {"etch_bias": 0.02, "gap_noise": 0.01, "misregistration": 0.25}
 # A board is etched more roughly than a wafer: a shop's usual ±20 %, taken as three standard deviations.
 _BOARD_GAP, _BOARD_ETCH_SHARE = 50e-6, 0.2 / 3
+# Less etch, a higher permittivity and a thicker slab all lower a grounded sheet's resonance.
+_LOWERING_RESONANCE: dict[SourceName, float] = {"etch_bias": -1.0, "permittivity": 1.0, "thickness": 1.0}
+NINETY_PERCENT = 1.645  # standard deviations, either way, that hold 90 % of a normal error
+
+
+@dataclass(frozen=True)
+class Perturbation:
+    """How one fabricated sample differs from its drawing."""
+
+    etch_bias: float  # m: every gap is this much wider, so every patch this much shorter and narrower
+    permittivity: float  # relative, of every slab
+    thickness: float  # relative, of every slab
+    shifts: tuple[tuple[float, float], ...]  # m, of each sheet along z and y; the first is (0, 0)
+    gap_noise: tuple[tuple[float, ...], ...]  # m, (sheet, atom): that atom's own etch, beyond the bias
+
+    def stack(self, drawn: Stack) -> Stack:
+        """The stack as fabricated."""
+        slabs = tuple(
+            replace(
+                slab,
+                permittivity=slab.permittivity * (1 + self.permittivity),
+                thickness=slab.thickness * (1 + self.thickness),
+            )
+            for slab in drawn.slabs
+        )
+        return replace(drawn, slabs=slabs)
 
 
 @dataclass(frozen=True)
@@ -39,10 +68,10 @@ class Source:
 
 @dataclass(frozen=True)
 class ProcessErrors:
-    """A draw is a vector in standard deviations: first the errors common to all subcells, then gap noise."""
+    """A draw holds first the errors common to all atoms, and then each atom's gap noise."""
 
-    sources: tuple[Source, ...]
-    subcells: tuple[int, ...]  # of each sheet
+    sources: tuple[Source, ...]  # those that aren't zero
+    subcells: tuple[int, ...]  # how many atoms each sheet has
 
     @classmethod
     def of(cls, spec: Spec, subcells: tuple[int, ...]) -> "ProcessErrors":
@@ -75,24 +104,54 @@ class ProcessErrors:
     def common_size(self) -> int:
         return sum(len(source.entries) for source in self.sources if source.name != "gap_noise")
 
-    @property
-    def gap_noise(self) -> float:
-        return next((source.sigma for source in self.sources if source.name == "gap_noise"), 0.0)
+    def sigma(self, name: SourceName) -> float:
+        """One standard deviation: metres, or relative for permittivity and thickness; 0 if it is absent."""
+        return next((source.sigma for source in self.sources if source.name == name), 0.0)
 
     def draw(self, seed: int, samples: int) -> RealArray:
         """(sample, entry). The first samples are the same however many follow."""
         return np.random.default_rng(seed).standard_normal((samples, self.size))
 
-    def applied(self, model: "DrawnModel", draw: RealArray) -> "DrawnModel":
+    def perturbation(self, draw: RealArray) -> Perturbation:
+        """Of one draw. One that holds only the common entries has no gap noise."""
+        draw = np.pad(draw, (0, self.size - len(draw)))
         errors = {source.name: source.sigma * draw[source.entries] for source in self.sources}
-        noise, shifts = errors.get("gap_noise"), errors.get("misregistration")
-        return model.perturbed(
+        shifts = errors.get("misregistration", np.zeros(2 * (len(self.subcells) - 1))).reshape(-1, 2)
+        noise = np.split(errors.get("gap_noise", np.zeros(sum(self.subcells))), np.cumsum(self.subcells)[:-1])
+        return Perturbation(
             etch_bias=float(errors.get("etch_bias", [0])[0]),
             permittivity=float(errors.get("permittivity", [0])[0]),
             thickness=float(errors.get("thickness", [0])[0]),
-            gap_errors=None if noise is None else np.split(noise, np.cumsum(self.subcells)[:-1]),
-            shifts=None if shifts is None else np.vstack([np.zeros(2), shifts.reshape(-1, 2)]),
+            shifts=((0.0, 0.0), *((along, across) for along, across in shifts.tolist())),
+            gap_noise=tuple(tuple(sheet.tolist()) for sheet in noise),
         )
+
+    def directions(self) -> tuple[Perturbation, ...]:
+        """Each common error alone, at one standard deviation.
+
+        To first order, the variance of any quantity is the sum of its squared changes under these, plus
+        sigma("gap_noise")² times the sum of its squared derivatives by each atom's etch.
+        """
+        return tuple(map(self.perturbation, np.eye(self.common_size)))
+
+    def corners(
+        self, changes: ArrayLike | None = None, pairs: int = 1, reach: float = NINETY_PERCENT
+    ) -> tuple[Perturbation, ...]:
+        """Opposite pairs of samples, `reach` standard deviations out along the errors that matter most.
+
+        `changes` is (direction, ...): what each of `directions` does to the residuals or to S. Its leading
+        singular vectors are the combinations that do most harm. Without it there is one pair, which moves
+        the resonance down and up.
+        """
+        if changes is None:
+            common = [source for source in self.sources if source.name != "gap_noise"]
+            changes = [_LOWERING_RESONANCE.get(one.name, 0.0) for one in common for _ in one.entries]
+        if not self.common_size:
+            return ()
+        rows = np.asarray(changes, dtype=complex).reshape(self.common_size, -1)
+        axes, strengths, _ = np.linalg.svd(np.hstack([rows.real, rows.imag]), full_matrices=False)
+        harmful = axes.T[strengths > 1e-9 * strengths[0]][:pairs]
+        return tuple(self.perturbation(sign * reach * axis) for axis in harmful for sign in (1, -1))
 
 
 def _smallest_gap(spec: Spec) -> float:

@@ -50,7 +50,7 @@ class Variants:
         }
 
     def _solve_one(self, draw: RealArray) -> list[Column]:
-        solutions = Solutions.of(self.errors.applied(self.model, draw))
+        solutions = Solutions.of(self.model.perturbed(self.errors.perturbation(draw)))
         return [solutions.column(wave) for wave in self.waves]
 
 
@@ -97,8 +97,8 @@ def fit_surface(variants: Variants, form: Form, parallel_map: ParallelMap) -> Re
         rows: list[ComplexArray] = []
         if solved:
             rows.extend(fit(_with_power(solved[wave]) - _with_power(column)))
-        if errors.gap_noise:
-            slopes = errors.gap_noise * differentiated.derivative_column(wave).s
+        if errors.sigma("gap_noise"):
+            slopes = errors.sigma("gap_noise") * differentiated.derivative_column(wave).s
             rows.extend(np.column_stack([slopes, 2 * (slopes @ column.s.conj()).real]))
         coefficients[wave] = np.array(rows)
     return ResponseSurface(form, errors.common_size, nominal, coefficients)

@@ -87,9 +87,12 @@ def test_misregistration_moves_the_lower_sheet_against_the_upper():
     lit = two.analyses[-1].far_fields[0][0]
     turned = findings_of(patches(stack=[metal(), thin, metal(np.roll(GAPS, 1)), SLAB, GROUND]))
     expected = turned.analyses[-1].model.quick().solve(lit).matrix
-    assert errors.applied(model, np.array([1.0, 0.0])).solve(lit).matrix == pytest.approx(expected, abs=1e-4)
+    along, up, down = (
+        model.perturbed(errors.perturbation(np.array(draw))).solve(lit).matrix
+        for draw in ([1.0, 0.0], [0.0, 0.1], [0.0, -0.1])
+    )
+    assert along == pytest.approx(expected, abs=1e-4)
     nominal = model.solve(lit).matrix
-    up, down = (errors.applied(model, np.array([0.0, y])).solve(lit).matrix for y in (0.1, -0.1))
     assert up == pytest.approx(down, abs=1e-6)
     assert min(np.abs(expected - nominal).max(), np.abs(up - nominal).max()) > 0.01
     assert studied(two, misregistration=1e-6).fraction == 1 > studied(two, misregistration=20e-6).fraction
