@@ -1,6 +1,8 @@
 """Fills the mask's aperture with whole unit cells, in as few arrays as possible."""
 
 import math
+from collections import defaultdict
+from dataclasses import replace
 from itertools import groupby, product
 
 import numpy as np
@@ -41,6 +43,31 @@ def extent(arrays: list[Array]) -> tuple[float, float]:
     """The width and height of the filled area."""
     width, height = np.max([np.add(a.origin, np.multiply(a.counts, a.pitch)) for a in arrays], axis=0)
     return float(width), float(height)
+
+
+def edge(arrays: list[Array], side: int) -> list[Array]:
+    """The runs of cells that have no neighbour to their left (side −1) or to their right (+1)."""
+
+    def column(array: Array, end: int) -> float:
+        return array.origin[0] + (array.counts[0] - 1) * array.pitch[0] * (end > 0)
+
+    def rows(array: Array) -> range:
+        first = round(array.origin[1] / array.pitch[1])
+        return range(first, first + array.counts[1])
+
+    facing = defaultdict(list)
+    for array in arrays:
+        facing[column(array, -side) - side * array.pitch[0]].append(rows(array))
+    runs = []
+    for array in arrays:
+        x, bare = column(array, side), [rows(array)]
+        for other in facing[x]:
+            ends = (
+                (run.start, min(run.stop, other.start), max(run.start, other.stop), run.stop) for run in bare
+            )
+            bare = [run for a, b, c, d in ends for run in (range(a, b), range(c, d)) if run]
+        runs += [replace(array, origin=(x, run.start * array.pitch[1]), counts=(1, len(run))) for run in bare]
+    return runs
 
 
 def _fill_ellipse(size: tuple[int, int], pitch: tuple[int, int], most: tuple[int, int]) -> list[Array]:

@@ -63,3 +63,4 @@ class UnitCell:
     # Centre along z and extent across E of each atom, (sheet, subcell), where a file's grid has set them.
     centres: tuple[tuple[float, ...], ...] | None = None
     breadths: tuple[tuple[float, ...], ...] | None = None
+    free: bool = False  # the atoms stand at their `centres`, not in equal subcells

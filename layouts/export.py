@@ -31,7 +31,7 @@ class WrittenMask:
 
     @property
     def arrays(self) -> list[Array]:
-        return self.drawing.top.arrays
+        return [array for array in self.drawing.top.arrays if array.cell == UNIT_CELL]
 
 
 def write_mask(

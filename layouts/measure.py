@@ -10,7 +10,16 @@ from layouts import atoms
 from layouts.cell import Atom, Process, Subcell, UnitCell
 from layouts.drawing import UNIT_CELL, Drawing
 from layouts.options import MaskOptions
-from layouts.unit_cell import Site, moved, pitch, polygon_parts, sites, snapped_metal, snapped_subcell
+from layouts.unit_cell import (
+    Site,
+    moved,
+    pitch,
+    polygon_parts,
+    sites,
+    snapped_metal,
+    snapped_subcell,
+    with_neighbours,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +46,12 @@ def mask_metal(
 def measure(sheets: list[BaseGeometry], expected: UnitCell, process: Process, bias: float) -> Measurement:
     """Recognise every atom in metal that was drawn with `bias`. `expected` gives the subcells' borders."""
     subcell, grid = expected.subcell, process.grid
-    places = sites(expected, process, bias)
     found, centres, breadths, faults = [], [], [], []
     for number, (metal, wanted_atoms) in enumerate(zip(sheets, expected.atoms, strict=True), start=1):
         if not metal.is_empty and not shapely.box(0, 0, *pitch(expected, process)).covers(metal):
             faults.append(f"sheet {number} has metal outside the unit cell")
-        parts = shapely.STRtree(polygon_parts(metal))
+        whole = with_neighbours(metal, pitch(expected, process)[0]) if expected.free else metal
+        parts, places = shapely.STRtree(polygon_parts(whole)), sites(expected, process, bias, number - 1)
         row = []
         for index, (site, wanted) in enumerate(zip(places, wanted_atoms, strict=True), start=1):
             shape = _inside(parts, site)

@@ -29,8 +29,29 @@ def pitch(cell: UnitCell, process: Process) -> tuple[int, int]:
     return nearest_steps(cell.period, process.grid), nearest_steps(cell.subcell.height, process.grid)
 
 
-def sites(cell: UnitCell, process: Process, bias: float = 0.0) -> list[Site]:
-    """Sites that tile the period exactly, with origins at least a whole subcell's steps apart."""
+def sites(cell: UnitCell, process: Process, bias: float = 0.0, sheet: int = 0) -> list[Site]:
+    """A site for each of a sheet's atoms. Together they are one period wide."""
+    return _free_sites(cell, process, bias, sheet) if cell.free else _equal_sites(cell, process, bias)
+
+
+def _free_sites(cell: UnitCell, process: Process, bias: float, sheet: int) -> list[Site]:
+    """Borders lie midway between the atoms, so the first site or the last may reach beyond the period."""
+    assert cell.centres is not None
+    period, height = pitch(cell, process)
+    bounds = shapely.bounds([atoms.metal(atom, cell.subcell, process, bias) for atom in cell.atoms[sheet]])
+    edges = snap_points(bounds[:, ::2] + np.array(cell.centres[sheet])[:, None], process.grid).astype(int)
+    origins = (edges.sum(axis=1) // 2).tolist()
+    first = (edges[-1, 1] - period + edges[0, 0]) // 2
+    borders = np.r_[first, (edges[:-1, 1] + edges[1:, 0]) // 2, first + period].tolist()
+    y = height // 2
+    return [
+        Site((x, y), (borders[index] - x, -y, borders[index + 1] - x, height - y))
+        for index, x in enumerate(origins)
+    ]
+
+
+def _equal_sites(cell: UnitCell, process: Process, bias: float) -> list[Site]:
+    """They tile the period exactly, with origins at least a whole subcell's steps apart."""
     (period, height), count = pitch(cell, process), len(cell.atoms[0])
     borders = [(2 * index * period + count) // (2 * count) for index in range(count + 1)]
     # Metal of an odd extent sits half a step right of its origin, so the origin gives that half step back.
@@ -73,14 +94,27 @@ def snapped_metal(
     return shapely.remove_repeated_points(valid) if valid.area else shapely.MultiPolygon()
 
 
-def sheet_metal(cell: UnitCell, sheet: int, process: Process) -> BaseGeometry:
-    """One sheet's finished metal, merged, from (0, 0) to the pitch."""
-    return shapely.union_all(
-        [
-            moved(snapped_metal(atom, cell.subcell, site, process), site.origin)
-            for atom, site in zip(cell.atoms[sheet], sites(cell, process), strict=True)
-        ]
-    )
+def placed_atoms(cell: UnitCell, sheet: int, process: Process, bias: float = 0.0) -> list[BaseGeometry]:
+    """Each of a sheet's atoms at its site."""
+    return [
+        moved(snapped_metal(atom, cell.subcell, site, process, bias), site.origin)
+        for atom, site in zip(cell.atoms[sheet], sites(cell, process, bias, sheet), strict=True)
+    ]
+
+
+def sheet_metal(cell: UnitCell, sheet: int, process: Process, bias: float = 0.0) -> BaseGeometry:
+    """One sheet's metal, merged, from (0, 0) to the pitch. What lies beyond one side enters at the other."""
+    metal = shapely.union_all(placed_atoms(cell, sheet, process, bias))
+    if not cell.free:
+        return metal
+    period, height = pitch(cell, process)
+    inside = with_neighbours(metal, period).intersection(shapely.box(0, 0, period, height))
+    return shapely.MultiPolygon(polygon_parts(inside))
+
+
+def with_neighbours(metal: BaseGeometry, period: int) -> BaseGeometry:
+    """The metal merged with its copies one period to either side."""
+    return shapely.union_all([moved(metal, (shift, 0)) for shift in (-period, 0, period)])
 
 
 def polygons(cell: UnitCell, process: Process) -> tuple[BaseGeometry, ...]:
