@@ -66,12 +66,15 @@ class Target:
     plus: SecondWave | None = None
     from_below: bool = False  # the wave arrives on the bottom face of a transmissive stack
     weight: float = 1.0
+    # Of the power or absorption, infinite where one is left out. That field then holds the value to aim at.
+    bounds: Span | None = None
 
 
 @dataclass(frozen=True)
 class Accept:
     power: float = 0.01
     phase: float = 1.0
+    min_yield: float | None = None  # the share of fabricated samples that must meet the targets
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Every key of a config and the values that it takes. Checks across keys are made when the Spec is built."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, get_args
 
@@ -181,15 +182,43 @@ class Plus(Section):
     side: SideName = "reflected"
 
 
+class Bounds(Section):
+    min: Fraction | None = None
+    max: Fraction | None = None
+
+
+def _fraction_or_bounds(value: Any) -> float | Span:
+    """A bound that is left out, or that every value obeys, is infinite."""
+    if not isinstance(value, Mapping):
+        return fields.fraction(value)
+    ends = Bounds.model_validate(value)
+    if ends.min is None and ends.max is None:
+        raise ValueError("needs a min or a max, as in { min = 0.9 }")
+    low, high = ends.min or 0.0, 1.0 if ends.max is None else ends.max
+    if low > high:
+        raise ValueError("min is greater than max; swap them")
+    if low == high:
+        raise ValueError(
+            f"leaves no room for any error, so no design could be shown to meet it; widen it, or write the "
+            f"plain value {low:g}, which may be off by accept.power"
+        )
+    if high == 1 and ends.min is not None:
+        return Span(low, math.inf)
+    return Span(low or -math.inf, high)
+
+
+FractionOrBounds = Annotated[float | Span, PlainValidator(_fraction_or_bounds)]
+
+
 class TargetSection(Conditions):
     incidence: Annotated[Span, _span(AngleRange, fields.angle)]
     order: Order | None = None
     side: SideName | None = None
-    power: Fraction | None = None
+    power: FractionOrBounds | None = None
     phase: Degrees | None = None
     phase_sum: Degrees | None = None
     plus: Plus | None = None
-    absorption: Fraction | None = None
+    absorption: FractionOrBounds | None = None
     from_below: Flag = False
 
 
@@ -217,6 +246,7 @@ class SMatrix(Conditions):
 class AcceptSection(Section):
     power: Annotated[float, above_zero(1)] | None = None
     phase: Annotated[float, above_zero(180)] | None = None
+    min_yield: Fraction | None = Field(default=None, alias="yield")
 
 
 class CellsSection(Section):

@@ -15,6 +15,7 @@ from scattering.stack import Polarization
 
 # How far an order may leave from a port's direction and still be its wave: angles are typed rounded.
 _PORT_SLACK_DEGREES = 0.5
+_LEAST_HEADROOM = 0.005  # in power, between a minimum and its aim
 _NO_WAVE_BELOW = "no wave passes the ground; remove the ground from the stack for a transmissive design"
 
 
@@ -31,7 +32,7 @@ def targets_of(config: Config, period: float, grounded: bool) -> tuple[Target, .
         common = _under_conditions(config.s_matrix, "s_matrix", config, period)
         for target in _matrix_entries(config.s_matrix, config.port, common, period):
             targets += _for_each_polarization(target, config.s_matrix)
-    return tuple(targets)
+    return tuple(_with_spare_power(target, targets) for target in targets)
 
 
 def incidences_of(config: Config, targets: tuple[Target, ...]) -> tuple[float, ...]:
@@ -59,18 +60,57 @@ def _for_each_polarization(target: Target, conditions: Conditions) -> list[Targe
 
 
 def _with_demands(target: Target, section: TargetSection) -> Target:
-    plus = section.plus
+    plus, share = section.plus, section.absorption if section.power is None else section.power
     return replace(
         target,
         incidence=section.incidence,
         order=section.order,
         side=section.side or "reflected",
-        power=section.power,
+        power=_first_aim(section.power, has_phase=section.phase is not None or plus is not None),
         phase=section.phase_sum if plus else section.phase,
-        absorption=section.absorption,
+        absorption=_first_aim(section.absorption, has_phase=False),
         plus=SecondWave(plus.incidence, plus.order, plus.side) if plus else None,
         from_below=section.from_below,
+        bounds=share if isinstance(share, Span) else None,
     )
+
+
+def _first_aim(share: float | Span | None, has_phase: bool) -> float | None:
+    """A lone maximum aims at 0, unless the wave needs some power to have a phase."""
+    if not isinstance(share, Span):
+        return share
+    if share.high == math.inf:
+        return share.low
+    return (max(share.low, 0.0) + share.high) / 2 if has_phase or share.low > 0 else 0.0
+
+
+def _with_spare_power(target: Target, targets: list[Target]) -> Target:
+    """Aims a minimum as high as it can go: at its share of what its incident wave has left to give."""
+    if not _is_minimum(target):
+        return target
+    rivals: dict[tuple[int | None, str], Target] = {}  # the largest claim on each outgoing wave, and on loss
+    for other in sorted((one for one in targets if _share_a_wave(one, target)), key=_claim):
+        rivals[other.order, other.side] = other
+    rivals[target.order, target.side] = target
+    spare = max(1 - sum(map(_claim, rivals.values())), 0.0)
+    aim = round(_claim(target) + spare / sum(map(_is_minimum, rivals.values())), 12)
+    if aim <= _claim(target):  # plain values have taken it all, though `accept` lets them give some back
+        aim = min(_claim(target) + _LEAST_HEADROOM, 1.0)
+    return replace(target, absorption=aim) if target.order is None else replace(target, power=aim)
+
+
+def _is_minimum(target: Target) -> bool:
+    return target.bounds is not None and target.bounds.high == math.inf
+
+
+def _claim(target: Target) -> float:
+    return target.power or target.absorption or 0.0
+
+
+def _share_a_wave(first: Target, second: Target) -> bool:
+    spans = (first.incidence, second.incidence), (first.frequency, second.frequency)
+    overlap = all(one.low <= other.high and other.low <= one.high for one, other in spans)
+    return overlap and (first.polarization, first.from_below) == (second.polarization, second.from_below)
 
 
 def _check_demands(section: TargetSection, key: str) -> None:

@@ -13,10 +13,11 @@ import numpy as np
 
 from pipeline.outputs.tables import table_name
 from pipeline.records.design import Design
-from pipeline.records.verdict import Analysis, Findings, Outcome, Response
+from pipeline.records.verdict import Analysis, Findings, Response
 from pipeline.result import FORMAT
 from pipeline.spec import Spec
 from pipeline.stages.reanalyze import stepped_profiles
+from pipeline.targets.outcome import Outcome
 from scattering.sheets.profiles import FourierProfile, SteppedProfile
 
 _DISTRIBUTIONS = ("metasurface-pipeline", "numpy", "scipy", "shapely", "gdstk")
@@ -34,7 +35,11 @@ def result_document(findings: Findings, studies: Mapping[str, Any] | None) -> di
             "frequency_hz": spec.frequency,
             "polarization": spec.polarization,
             "period_m": design.period,
-            "accept": {"power": spec.accept.power, "phase_deg": spec.accept.phase},
+            "accept": {
+                "power": spec.accept.power,
+                "phase_deg": spec.accept.phase,
+                "yield": spec.accept.min_yield,
+            },
             "cells": _cells(spec, design),
             "stack": _stack(spec, design),
             "models": [_model(analysis) for analysis in analyses],
@@ -129,6 +134,9 @@ def _outcome(model: str, outcome: Outcome) -> dict[str, Any]:
         "achieved": outcome.achieved,
         "error": outcome.error,
         "met": outcome.met,
+        "min": outcome.goal.limits[0] if outcome.goal.is_bound else None,
+        "max": outcome.goal.limits[1] if outcome.goal.is_bound else None,
+        "in_doubt": outcome.in_doubt,
         "converged": outcome.converged,
         "frequency_hz": outcome.frequency,
         "polarization": target.polarization,

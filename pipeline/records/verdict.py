@@ -5,7 +5,8 @@ from typing import Literal
 
 from meta_atom_lut.table import Table
 from pipeline.records.design import Design
-from pipeline.spec import Side, Spec, Target
+from pipeline.spec import Side, Spec
+from pipeline.targets.outcome import Outcome
 from scattering.channels import Illumination, Model, Scattering
 from scattering.stack import Polarization
 
@@ -24,21 +25,6 @@ class Response:
     s: complex
     converged: bool = True
     from_below: bool = False  # the wave arrives on the bottom face
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One quantity of one target, at its worst point."""
-
-    target: Target
-    quantity: Literal["power", "phase", "absorption"]
-    wanted: float
-    achieved: float
-    error: float  # absolute; phases in degrees, wrapped
-    incidence: float
-    frequency: float
-    met: bool
-    converged: bool = True
 
 
 @dataclass(frozen=True)

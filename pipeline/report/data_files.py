@@ -8,9 +8,9 @@ from pathlib import Path
 from metasurface_io.files import write_atomically
 from pipeline.studies.network import Network
 from pipeline.studies.sampling import TOLERANCE
-from pipeline.studies.solving import Wave
 from pipeline.studies.studies import Studies
 from pipeline.studies.sweeps import Sweep
+from pipeline.targets.solutions import Wave
 from scattering.constants import SPEED_OF_LIGHT, ComplexArray
 
 _WAVE_COLUMNS = "model,frequency_ghz,polarization,incidence_deg,lit_face"

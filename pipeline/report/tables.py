@@ -11,10 +11,10 @@ from pipeline.spec import Target
 from pipeline.studies.bandwidth import LOOSE_POWER, Band, Criterion, overlap
 from pipeline.studies.demands import is_range
 from pipeline.studies.network import Network
-from pipeline.studies.solving import Wave
 from pipeline.studies.summary import SOURCE_WORDS, format_sigma
 from pipeline.studies.sweeps import Sweep
 from pipeline.studies.tolerance import Tolerance
+from pipeline.targets.solutions import Wave
 
 MOST_TABULATED_PORTS = 10
 _MOST_RESPONSES = 60

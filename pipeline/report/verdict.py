@@ -3,12 +3,12 @@
 from typing import Literal, NamedTuple
 
 from layouts.rules import design_process
-from pipeline.records.verdict import Analysis, Findings, Outcome
+from pipeline.records.verdict import Analysis, Findings
 from pipeline.report import wording
 from pipeline.spec import Span, Spec
 from pipeline.studies.demands import is_range
 from pipeline.studies.summary import rounded_up
-from pipeline.targets.judge import excess
+from pipeline.targets.outcome import Outcome
 
 # Relaxing `accept` is worth suggesting only for a miss within this many times of it.
 _NEAR_MISS = 10
@@ -54,7 +54,7 @@ def verdict(findings: Findings) -> Verdict:
 
 
 def _largest_error(analysis: Analysis, spec: Spec) -> str:
-    worst = max(analysis.outcomes, key=lambda outcome: excess(outcome, spec.accept))
+    worst = max(analysis.outcomes, key=lambda outcome: outcome.excess)
     allowed = spec.accept.phase if worst.quantity == "phase" else spec.accept.power
     return (
         f"{'The closest call' if worst.met else 'The worst'} is the {wording.quantity_name(worst)} at "
@@ -98,7 +98,7 @@ def _miss_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
         )
     if best.name in ("mapped", "drawn") and design.cells:
         advice += _metal_advice(findings)
-    if max(excess(outcome, spec.accept) for outcome in missed) <= _NEAR_MISS:
+    if max(outcome.excess for outcome in missed) <= _NEAR_MISS:
         needed: dict[str, float] = {}
         for outcome in missed:
             key = "phase" if outcome.quantity == "phase" else "power"

@@ -3,11 +3,12 @@
 import math
 
 from metasurface_io.units import format_frequency, format_length
-from pipeline.records.verdict import ModelName, Outcome
+from pipeline.records.verdict import ModelName
 from pipeline.spec import Span, Spec, Target
 from pipeline.studies.bandwidth import Band
 from pipeline.studies.demands import is_range
-from pipeline.studies.solving import Axis, Wave
+from pipeline.targets.outcome import Outcome
+from pipeline.targets.solutions import Axis, Wave
 
 MODEL_WORDS: dict[ModelName, str] = {
     "continuous": "the continuous sheet",

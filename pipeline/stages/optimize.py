@@ -8,7 +8,7 @@ from pipeline.records.design import CellPlan, Design
 from pipeline.spec import Spec
 from pipeline.stages.plan import needs_search, wants_mask
 from pipeline.synthesis.search import SearchResult, search
-from pipeline.targets.judge import excess, judge
+from pipeline.targets.judge import judge, worst_excess
 from scattering.sheets.mode_matching import SheetModel
 
 _PLANS_SEARCHED = 3
@@ -50,9 +50,7 @@ def optimize(spec: Spec, context: Context) -> Design:
 def _error(spec: Spec, design: Design) -> float:
     """The worst, in units of accept."""
     model = SheetModel(design.chosen.stack, design.period, design.chosen.profiles, spec.frequency)
-    return max(
-        (excess(outcome, spec.accept) for outcome in judge(spec.targets, spec.accept, model)), default=0.0
-    )
+    return worst_excess(judge(spec.targets, spec.accept, model))
 
 
 def _design(period: float, found: SearchResult, plan: CellPlan | None) -> Design:

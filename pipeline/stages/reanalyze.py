@@ -1,47 +1,28 @@
 """Solves every model that the design holds, and judges each against the targets."""
 
-import cmath
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from layouts.cell import SheetAtoms, UnitCell
 from metasurface_io.units import format_frequency
-from pipeline.context import Context, ParallelMap
+from pipeline.context import Context, ParallelMap, serial_map
 from pipeline.fabrication.given_profiles import broken_constraints
 from pipeline.records.design import Candidate, Design
-from pipeline.records.verdict import Analysis, Findings, ModelName, Outcome, Response
+from pipeline.records.verdict import Analysis, Findings, ModelName, Response
 from pipeline.spec import Span, Spec
-from pipeline.targets.families import Families
-from pipeline.targets.judge import CachedModel, judge
-from scattering.channels import Channel, Illumination, Model, Scattering
+from pipeline.targets.judge import judge
+from pipeline.targets.outcome import Outcome
+from pipeline.targets.solutions import Column, Solutions, Wave
+from scattering.channels import Model
 from scattering.sheets.mode_matching import SheetModel
 from scattering.sheets.profiles import FourierProfile, Profile
-from scattering.stack import Polarization, Slab, Stack
+from scattering.stack import Slab, Stack
 
 # How many evenly spaced points of a target's range are listed, beside its worst one.
 _ANGLES_LISTED = 5
 _FREQUENCIES_LISTED = 3
-
-
-class _Wave(NamedTuple):
-    frequency: float
-    polarization: Polarization
-    incidence: float
-    from_below: bool = False
-
-    @property
-    def illumination(self) -> Illumination:
-        return Illumination.at_angle(self.frequency, self.polarization, self.incidence)
-
-
-class _Presolved(NamedTuple):
-    stack: Stack
-    period: float
-    solve: Callable[[Illumination], Scattering]
 
 
 def given_design(spec: Spec) -> Design:
@@ -111,50 +92,30 @@ def _metal_models(spec: Spec, design: Design) -> Iterator[tuple[ModelName, Model
     yield "drawn", drawn
 
 
-def _analyse(spec: Spec, name: ModelName, model: Model, parallel_map: ParallelMap | None = None) -> Analysis:
-    cached = CachedModel(model) if parallel_map is None else _solved_ahead(spec, model, parallel_map)
-    outcomes = tuple(map(_distrust_unconverged, judge(spec.targets, spec.accept, cached)))
-    solutions = {wave: cached.far_field(wave.illumination) for wave in _listed_waves(spec, outcomes)}
-    responses = tuple(
-        response for wave, solution in solutions.items() for response in _responses(wave, solution)
-    )
-    estimated = [solution for solution in solutions.values() if solution.error is not None]
-    worst = max(estimated or solutions.values(), key=lambda solution: solution.error or 0.0)
+def _analyse(spec: Spec, name: ModelName, model: Model, parallel_map: ParallelMap = serial_map) -> Analysis:
+    solutions = Solutions.of(model, parallel_map)
+    solutions.fetch(wave.illumination for wave in _listed_waves(spec, ()))
+    outcomes = judge(spec.targets, spec.accept, model, solutions)
+    waves = _listed_waves(spec, outcomes)
+    responses = tuple(response for wave in waves for response in _responses(wave, solutions.column(wave)))
+    worst = max(solutions.solved, key=lambda solution: solution.error or 0.0)
+    if name == "drawn":  # a mask meets a target only if it does so with the model's error added
+        outcomes = tuple(replace(outcome, uncertainty=worst.error or 0.0) for outcome in outcomes)
     converged = all(item.converged for item in responses) and all(item.converged for item in outcomes)
-    far_fields = tuple((wave.illumination, solution) for wave, solution in solutions.items())
+    far_fields = tuple((wave.illumination, solutions.scattering(wave.illumination)) for wave in waves)
     return Analysis(name, model, responses, outcomes, worst.resolution, worst.error, converged, far_fields)
 
 
-def _solved_ahead(spec: Spec, model: Model, parallel_map: ParallelMap) -> CachedModel:
-    """The model, with the waves that are known to be needed solved side by side."""
-    families = Families(model.period)
-    for wave in _listed_waves(spec, ()):
-        families.place(wave.illumination)
-    known = dict(zip(families.illuminations, parallel_map(model.solve, families.illuminations), strict=True))
-    cached = CachedModel(
-        _Presolved(model.stack, model.period, lambda lit: known.get(lit) or model.solve(lit))
-    )
-    for illumination in known:  # so that these, and not their relatives, stand for each family
-        cached.far_field(illumination)
-    return cached
-
-
-def _distrust_unconverged(outcome: Outcome) -> Outcome:
-    if outcome.converged and math.isfinite(outcome.achieved):
-        return outcome
-    return replace(outcome, met=False, converged=False)
-
-
-def _listed_waves(spec: Spec, outcomes: tuple[Outcome, ...]) -> list[_Wave]:
-    waves = [_Wave(spec.frequency, spec.polarization, angle) for angle in spec.incidences]
+def _listed_waves(spec: Spec, outcomes: tuple[Outcome, ...]) -> list[Wave]:
+    waves = [Wave(spec.frequency, spec.polarization, angle) for angle in spec.incidences]
     for target in spec.targets:
         angles = _spread(target.incidence, _ANGLES_LISTED) + ([target.plus.incidence] if target.plus else [])
         for frequency in _spread(target.frequency, _FREQUENCIES_LISTED):
-            waves += [_Wave(frequency, target.polarization, angle, target.from_below) for angle in angles]
+            waves += [Wave(frequency, target.polarization, angle, target.from_below) for angle in angles]
     for outcome in outcomes:
         target = outcome.target
         if target.incidence.low < target.incidence.high or target.frequency.low < target.frequency.high:
-            waves.append(_Wave(outcome.frequency, target.polarization, outcome.incidence, target.from_below))
+            waves.append(Wave(outcome.frequency, target.polarization, outcome.incidence, target.from_below))
     return list(dict.fromkeys(waves))
 
 
@@ -162,19 +123,17 @@ def _spread(span: Span, count: int) -> list[float]:
     return np.linspace(span.low, span.high, count if span.low < span.high else 1).tolist()
 
 
-def _responses(wave: _Wave, solution: Scattering) -> Iterator[Response]:
-    lit = Channel("bottom" if wave.from_below else "top", 0)
-    column = solution.matrix[:, solution.channels.index(lit)]
-    for channel, s in zip(solution.channels, column.tolist(), strict=True):
+def _responses(wave: Wave, column: Column) -> Iterator[Response]:
+    for (side, order), s in zip(column.outgoing, column.s.tolist(), strict=True):
         yield Response(
             wave.frequency,
             wave.polarization,
             wave.incidence,
-            "reflected" if channel.face == lit.face else "transmitted",
-            int(channel.order),
+            side,
+            int(order),
             s,
-            converged=bool(solution.converged) and cmath.isfinite(s),
-            from_below=wave.from_below,
+            column.converged,
+            wave.from_below,
         )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from pipeline.spec import Target
 from pipeline.studies.demands import Demand
-from pipeline.studies.solving import Axis, Solutions, Wave
+from pipeline.targets.solutions import Axis, Solutions, Wave
 from scattering.constants import RealArray
 
 Criterion = Literal["accept", "power", "loose"]  # every quantity; phases free; power within LOOSE_POWER

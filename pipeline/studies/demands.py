@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipeline.records.verdict import Outcome
 from pipeline.spec import Accept, Span, Spec
-from pipeline.studies.solving import Column, Item, Solutions, Wave
+from pipeline.targets.outcome import Outcome
+from pipeline.targets.solutions import Column, Item, Solutions, Wave
 from scattering.constants import RealArray
 
 _MOST_UNTARGETED_WAVES = 15

@@ -13,7 +13,7 @@ from scipy.linalg import polar, sqrtm
 from pipeline.spec import Span
 from pipeline.studies.effort import Effort
 from pipeline.studies.sampling import sample
-from pipeline.studies.solving import Solutions, Wave
+from pipeline.targets.solutions import Solutions, Wave
 from scattering.channels import Face, Illumination, Scattering, open_channels, open_orders
 from scattering.constants import SPEED_OF_LIGHT, ComplexArray, RealArray
 from scattering.stack import Polarization, vacuum_wavenumber

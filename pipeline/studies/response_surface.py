@@ -16,7 +16,7 @@ import numpy as np
 
 from pipeline.context import ParallelMap
 from pipeline.fabrication.process_errors import ProcessErrors
-from pipeline.studies.solving import Column, Solutions, Wave, map_in_chunks
+from pipeline.targets.solutions import Column, Solutions, Wave, map_in_chunks
 from scattering.constants import ComplexArray, RealArray
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.studies.rational import interpolate
-from pipeline.studies.solving import Solutions
+from pipeline.targets.solutions import Solutions
 from scattering.channels import Illumination, open_orders
 from scattering.constants import ComplexArray, RealArray
 

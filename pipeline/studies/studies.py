@@ -14,11 +14,11 @@ from pipeline.studies.demands import Demand, demands_of, design_waves, evenly, h
 from pipeline.studies.effort import Effort
 from pipeline.studies.network import MOST_PORTS, Network, PortSet, pinned, solve_network
 from pipeline.studies.pattern import MOST_COLUMNS, Sample
-from pipeline.studies.solving import Solutions, Wave
 from pipeline.studies.summary import summarise, warnings_of
 from pipeline.studies.sweeps import Sweep, frequency_grid, sweep_angle, sweep_frequency
 from pipeline.studies.tolerance import Tolerance, study_tolerance
 from pipeline.studies.views import View, lit_alike, view_group
+from pipeline.targets.solutions import Solutions, Wave
 from scattering.channels import Model
 
 if TYPE_CHECKING:

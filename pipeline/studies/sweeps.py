@@ -12,7 +12,7 @@ from pipeline.studies.bandwidth import Band, Bandwidth, Criterion, Trace, find_b
 from pipeline.studies.demands import Demand, design_waves, home_frequency, is_range
 from pipeline.studies.effort import Effort
 from pipeline.studies.sampling import sample
-from pipeline.studies.solving import Axis, Column, Solutions, Wave
+from pipeline.targets.solutions import Axis, Column, Solutions, Wave
 from scattering.constants import RealArray
 
 DEFAULT_POINTS = 41

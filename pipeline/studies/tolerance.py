@@ -17,7 +17,7 @@ from pipeline.fabrication.process_errors import ProcessErrors, Source, SourceNam
 from pipeline.studies.demands import Demand, wrap_degrees
 from pipeline.studies.effort import Effort
 from pipeline.studies.response_surface import Columns, Form, ResponseSurface, Variants, fit_surface, stencil
-from pipeline.studies.solving import Solutions
+from pipeline.targets.solutions import Solutions
 from scattering.constants import RealArray
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ import numpy as np
 
 from pipeline.spec import Side
 from pipeline.studies.pattern import Pattern, Sample, finite_pattern
-from pipeline.studies.solving import Wave
 from pipeline.targets.families import Families
+from pipeline.targets.solutions import Wave
 from scattering.channels import Channel, Model, Scattering, open_orders
 from scattering.constants import SPEED_OF_LIGHT, IntArray, RealArray
 from scattering.fields import LitStack, face_depths, outgoing_amplitudes, total_field

@@ -7,14 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline.records.design import Candidate
-from pipeline.records.verdict import Outcome
 from pipeline.spec import Span, Target
 from pipeline.synthesis.finds import GOAL, Find, distinct, merit
 from pipeline.synthesis.landscape import Landscape
 from pipeline.synthesis.sensitivity import sensitivity_slopes
 from pipeline.synthesis.workbench import Workbench
-from pipeline.targets.judge import CachedModel, excess, judge
+from pipeline.targets.judge import judge
+from pipeline.targets.outcome import Outcome
 from pipeline.targets.residuals import Evaluated
+from pipeline.targets.solutions import Solutions
 from scattering.constants import RealArray
 from scattering.sheets.mode_matching import SheetModel
 from scattering.sheets.profiles import FourierProfile, staircase
@@ -120,10 +121,12 @@ def _verified(bench: Workbench, point: RealArray, truncation: int) -> Find:
             point, believed = _minimax(bench, point, bench.fine(truncation, extra), _EXPONENTS[1:], margin)
         point, breaches = bench.space.made_feasible(point)
         candidate = bench.space.candidate(point)
-        model = CachedModel(SheetModel(candidate.stack, problem.period, candidate.profiles, spec.frequency))
-        outcomes = judge(spec.targets, spec.accept, model)
-        bench.effort.spent += sum(5e-4 + 5e-6 * solution.currents.size for solution in model.solutions)
-        error = max(excess(outcome, spec.accept) * outcome.target.weight for outcome in outcomes)
+        model = SheetModel(candidate.stack, problem.period, candidate.profiles, spec.frequency)
+        solutions = Solutions.of(model)
+        outcomes = judge(spec.targets, spec.accept, model, solutions)
+        currents = [len(model.profiles) * len(one.orders) * len(one.channels) for one in solutions.solved]
+        bench.effort.spent += sum(5e-4 + 5e-6 * count for count in currents)
+        error = max(outcome.excess * outcome.target.weight for outcome in outcomes)
         met, converged = all(one.met for one in outcomes), all(one.converged for one in outcomes)
         sensitivity = float(bench.sensitivity(point[None], truncation)[0])
         finds.append(Find(candidate, error, met, sensitivity, converged=converged))

@@ -2,57 +2,41 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from pipeline.records.design import Candidate, Robustness
 from pipeline.spec import Spec
 from pipeline.targets.demands import sample_angles, sample_frequencies
-from pipeline.targets.families import amplitude, incoming_channel, outgoing_channel
-from pipeline.targets.judge import CachedModel
-from scattering.channels import Illumination, Model, Scattering
+from pipeline.targets.solutions import Solutions, Wave
 from scattering.constants import ComplexArray
 from scattering.sheets.mode_matching import SheetModel
 from scattering.sheets.profiles import FourierProfile, Profile, SteppedProfile
-from scattering.stack import Stack
 
 _FACTORS = (0.99, 1.01)
 # A 1 % error that moves S this far turns a phase by 17°, or sends 9 % of the power astray.
 BRITTLE = 0.3
 
 
-@dataclass(frozen=True)
-class _Truncated:
-    """A model held at one truncation, whose error then cancels in a difference."""
-
-    model: SheetModel
-    truncation: int
-
-    @property
-    def stack(self) -> Stack:
-        return self.model.stack
-
-    @property
-    def period(self) -> float:
-        return self.model.period
-
-    def solve(self, illumination: Illumination) -> Scattering:
-        return self.model.solve_truncated(illumination, self.truncation)
-
-
 def robustness(spec: Spec, period: float, candidate: Candidate) -> Robustness:
     """All the sheets, or all the slabs, are off together; the frequency is off at unchanged angles."""
     model = SheetModel(candidate.stack, period, candidate.profiles, spec.frequency)
-    converged = CachedModel(model)
+    converged = Solutions.of(model)
     _targeted(spec, converged)
     # Convergence was shown by doubling, so half of its truncation is enough.
-    truncation = max(len(solution.orders) for solution in converged.solutions) // 4
-    nominal = _targeted(spec, _Truncated(model, truncation))
+    truncation = max(len(solution.orders) for solution in converged.solved) // 4
+
+    def truncated(one: SheetModel) -> Solutions:
+        """Held at one truncation, whose error then cancels in a difference."""
+        return Solutions(partial(one.solve_truncated, truncation=truncation), period)
+
+    nominal = _targeted(spec, truncated(model))
 
     def largest(change: Callable[[float], SheetModel], off_frequency: bool = False) -> float:
         changed = [
-            _targeted(spec, _Truncated(change(factor), truncation), factor if off_frequency else 1.0)
+            _targeted(spec, truncated(change(factor)), factor if off_frequency else 1.0)
             for factor in _FACTORS
         ]
         return float(np.abs(np.array(changed) - nominal).max(initial=0.0))
@@ -94,9 +78,8 @@ def _scaled(profile: Profile, factor: float) -> Profile:
     return SteppedProfile(tuple(factor * value for value in profile.steps))
 
 
-def _targeted(spec: Spec, model: Model, frequency_factor: float = 1.0) -> ComplexArray:
+def _targeted(spec: Spec, solutions: Solutions, frequency_factor: float = 1.0) -> ComplexArray:
     """S where a phase is asked for. Elsewhere asin |S|: the least move of S that changes the power so."""
-    cached = CachedModel(model)
     values: list[complex] = []
     for target in spec.targets:
         waves = [(angle, target.order, target.side) for angle in sample_angles(target.incidence, 0.5)]
@@ -104,12 +87,10 @@ def _targeted(spec: Spec, model: Model, frequency_factor: float = 1.0) -> Comple
             waves.append((target.plus.incidence, target.plus.order, target.plus.side))
         for frequency in sample_frequencies(target.frequency, 0.5):
             for angle, order, side in waves:
-                lit = Illumination.at_angle(frequency * frequency_factor, target.polarization, angle)
-                solution, incoming = cached.far_field(lit), incoming_channel(target.from_below)
-                leaving = solution.channels
-                if order is not None:
-                    leaving = (outgoing_channel(order, side, target.from_below),)
-                s = [amplitude(solution, channel, incoming) for channel in leaving]
+                column = solutions.column(
+                    Wave(frequency * frequency_factor, target.polarization, angle, target.from_below)
+                )
+                s = column.s if order is None else [complex(column.amplitude(side, order))]
                 size = min(math.hypot(*map(abs, s)), 1.0)
                 values.append(math.asin(size) if target.phase is None else s[0])
     return np.array(values)

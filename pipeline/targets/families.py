@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from pipeline.spec import Side
-from scattering.channels import Channel, Face, Illumination, Scattering, open_orders
+from scattering.channels import Channel, Face, Illumination, open_orders
 
 # Wavenumbers this close, in units of β per order between them, are one family: periods lie on a 1 nm grid.
 _SAME_WAVENUMBER = 1e-6
@@ -26,7 +26,7 @@ class Member(NamedTuple):
     shift: int
 
     def channel(self, own: Channel) -> Channel:
-        return Channel(own.face, self.sign * own.order + self.shift)
+        return own._replace(order=self.sign * own.order + self.shift, order_y=self.sign * own.order_y)
 
     def entry(self, outgoing: Channel, incoming: Channel) -> Entry:
         """Reciprocity: S(k → k') = S(−k' → −k)."""
@@ -77,11 +77,3 @@ def incoming_channel(from_below: bool) -> Channel:
 def outgoing_channel(order: int, side: Side, from_below: bool) -> Channel:
     face: Face = "bottom" if from_below != (side == "transmitted") else "top"
     return Channel(face, order)
-
-
-def amplitude(solution: Scattering, outgoing: Channel, incoming: Channel) -> complex:
-    """One element of S; an order that doesn't propagate carries nothing."""
-    channels = solution.channels
-    if outgoing not in channels or incoming not in channels:
-        return 0j
-    return complex(solution.matrix[channels.index(outgoing), channels.index(incoming)])

@@ -5,17 +5,20 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
+from operator import attrgetter
 
 from metasurface_io.errors import InputError
 from pipeline.spec import Side, Span, Spec, Target
 from pipeline.targets.demands import Demand, spell_out
 from pipeline.targets.families import Entry, Families, Member
+from pipeline.targets.goals import Goal, Quantity
 from pipeline.targets.passivity import Wanted, gain_is_unavoidable
 from scattering.channels import Channel, Illumination, open_orders
 from scattering.constants import SPEED_OF_LIGHT
 from scattering.sheets.profiles import FourierProfile
 
 _ROUNDING = 1e-9
+_LEAST, _MOST = attrgetter("least"), attrgetter("most")
 
 
 def check_targets(spec: Spec) -> None:
@@ -99,8 +102,29 @@ def _linked_angles(spec: Spec, frequency: float) -> list[float]:
 class _Claim:
     """What one target asks of one element of S, or of one column's loss."""
 
-    value: float
+    goal: Goal
     demand: Demand
+
+    @property
+    def value(self) -> float:
+        """As the config states it: the plain value, or a bound."""
+        low, high = self.goal.limits
+        return self.goal.aim if not self.goal.is_bound else low if low > -math.inf else high
+
+    @property
+    def least(self) -> float:
+        return max(self.goal.limits[0], 0.0)
+
+    @property
+    def most(self) -> float:
+        return min(self.goal.limits[1], 1.0)
+
+    @property
+    def words(self) -> str:
+        if not self.goal.is_bound:
+            return f"{self.goal.aim:g}{'°' * self.goal.is_phase}"
+        ends = zip(("at least", "at most"), self.goal.limits, strict=True)
+        return " and ".join(f"{word} {end:g}" for word, end in ends if math.isfinite(end))
 
     @property
     def key(self) -> str:
@@ -130,18 +154,21 @@ class _Ledger:
         twin = self._mirrors[entry.family]
         return entry if twin is None else min(entry, twin.entry(entry.outgoing, entry.incoming))
 
+    def _claim(self, demand: Demand, quantity: Quantity) -> _Claim:
+        return _Claim(Goal.of(demand.target, quantity, self.spec.accept), demand)
+
     def enter(self, demand: Demand) -> None:
         target, column = demand.target, frozenset(map(self._canonical, demand.column))
         self.columns[column] = None
         if target.absorption is not None:
-            self.losses[column].append(_Claim(target.absorption, demand))
+            self.losses[column].append(self._claim(demand, "absorption"))
         if demand.wave is None:
             return
         if target.power is not None:
-            self.powers[self._canonical(demand.wave)].append(_Claim(target.power, demand))
+            self.powers[self._canonical(demand.wave)].append(self._claim(demand, "power"))
         if target.phase is not None:
             waves = sorted(self._canonical(wave) for wave in (demand.wave, demand.second) if wave is not None)
-            self.phases[tuple(waves)].append(_Claim(target.phase, demand))
+            self.phases[tuple(waves)].append(self._claim(demand, "phase"))
         # All that arrives in this wave's outgoing channel: by reciprocity, the column of its reverse.
         family, outgoing, incoming = demand.wave
         channels = {end for entry in demand.column for end in entry[1:]}
@@ -155,8 +182,8 @@ class _Ledger:
         accept = self.spec.accept
         for name, book in (("power", self.powers), ("absorption", self.losses)):
             for claims in book.values():
-                low, high = (pick(claims, key=lambda claim: claim.value) for pick in (min, max))
-                if high.value - low.value > 2 * accept.power + _ROUNDING:
+                low, high = min(claims, key=_MOST), max(claims, key=_LEAST)
+                if _leaves_no_room(low.most - high.least, [low, high]):
                     raise self._contradiction(name, low, high)
         for claims in self.phases.values():
             for first, second in combinations(claims, 2):
@@ -173,13 +200,13 @@ class _Ledger:
                     raise self._refusal([*parts, claims[0]], f"{cause}; remove one")
 
     def check_energy(self) -> None:
-        slack, lossless = self.spec.accept.power, _is_lossless(self.spec)
+        lossless = _is_lossless(self.spec)
         for column in self.columns:
             books = [self.powers[entry] for entry in sorted(column) if entry in self.powers]
             losses = self.losses.get(column, [])
-            most = [max(claims, key=lambda claim: claim.value) for claims in [*books, losses] if claims]
-            if sum(max(claim.value - slack, 0) for claim in most) > 1 + _ROUNDING:
-                claims = [claim for claim in most if claim.value > slack]
+            most = [max(claims, key=_LEAST) for claims in [*books, losses] if claims]
+            claims = [claim for claim in most if claim.least > 0]
+            if _leaves_no_room(1 - sum(map(_LEAST, claims)), claims):
                 shared = (
                     "of one incident wave"
                     if len({claim.place[::3] for claim in claims}) == 1
@@ -189,16 +216,16 @@ class _Ledger:
                 raise self._refusal(
                     claims,
                     f"energy is not conserved: they ask for {total:.4g} times the power {shared}; "
-                    "lower them to a sum of 1",
+                    f"lower them to a sum {'below' if _has_bounds(claims) else 'of'} 1",
                 )
-            least = [min(claims, key=lambda claim: claim.value) for claims in [*books, losses] if claims]
+            least = [min(claims, key=_MOST) for claims in [*books, losses] if claims]
             if lossless and losses:
-                if most[-1].value > slack + _ROUNDING:
+                if most[-1].least > _ROUNDING:
                     raise self._refusal(most[-1:], f"nothing can absorb: {_NO_LOSS}")
                 least.pop()
-            room = sum(claim.value + slack for claim in least)
+            room = sum(map(_MOST, least))
             if len(books) == len(column) and (lossless or losses) and room < 1 - _ROUNDING:
-                total = sum(claim.value for claim in least)
+                total = sum(claim.most if claim.goal.is_bound else claim.value for claim in least)
                 mend = _NO_LOSS if lossless else "raise the powers or the absorption to a sum of 1"
                 raise self._refusal(
                     least,
@@ -218,7 +245,7 @@ class _Ledger:
             for first, second in combinations([line for line in parallel.values() if len(line) > 1], 2):
                 shared = [(first[channel], second[channel]) for channel in first if channel in second]
                 wanted = [(self._wanted(one), self._wanted(other)) for one, other in shared]
-                if len(shared) > 1 and gain_is_unavoidable(wanted, self.spec.accept):
+                if len(shared) > 1 and gain_is_unavoidable(wanted, self.spec.accept.phase):
                     entries = [entry for pair in shared for entry in pair]
                     claims = [self.powers[entry][0] for entry in entries]
                     claims += [claim for entry in entries for claim in self.phases.get((entry,), [])[:1]]
@@ -226,13 +253,13 @@ class _Ledger:
 
     def _wanted(self, entry: Entry) -> Wanted:
         phases = self.phases.get((entry,))
-        return Wanted(self.powers[entry][0].value, phases[0].value if phases else None)
+        powers = self.powers[entry]
+        return Wanted(max(map(_LEAST, powers)), min(map(_MOST, powers)), phases[0].value if phases else None)
 
     def _contradiction(self, quantity: str, first: _Claim, second: _Claim) -> InputError:
         keys = [target.key for target in self.spec.targets]
         first, second = sorted((first, second), key=lambda claim: keys.index(claim.key))
-        unit = "°" if quantity == "phase" else ""
-        values = f"{first.value:g}{unit} and {second.value:g}{unit}"
+        values = f"{first.words} and {second.words}"
         if first.place == second.place:
             return self._refusal(
                 [first, second], f"they give the same wave a {quantity} of {values}; remove one"
@@ -258,6 +285,15 @@ _NOT_ORTHOGONAL = (
     "than they bring; make their columns of S orthogonal, or leave some phases or powers free"
 )
 _NO_LOSS = "every sheet and slab is lossless; let a sheet be `passive`, or give a slab a loss_tangent"
+
+
+def _has_bounds(claims: list[_Claim]) -> bool:
+    return any(claim.goal.is_bound for claim in claims)
+
+
+def _leaves_no_room(room: float, claims: list[_Claim]) -> bool:
+    """Bounds that only just touch can't be shown to hold, since every model has some error."""
+    return room < (_ROUNDING if _has_bounds(claims) else -_ROUNDING)
 
 
 def _is_lossless(spec: Spec) -> bool:

@@ -62,11 +62,20 @@ class Phases(Amplitudes):
     def products(self, s: ComplexArray) -> ComplexArray:
         return s[..., self.first] * np.where(self.paired, s[..., self.second], 1)
 
-    def __call__(self, s: ComplexArray, slopes: ComplexArray) -> Evaluated:
-        value, slope = self.products(s), slopes[..., self.first, :]
+    def rates(self, s: ComplexArray, slopes: ComplexArray) -> RealArray:
+        """Of each phase, in radians: Im(dS/S)."""
+        value = self.products(s)[..., None]
+        return (value.conj() * self._product_slopes(s, slopes)).imag / (np.abs(value) ** 2 + _FAINT_POWER)
+
+    def _product_slopes(self, s: ComplexArray, slopes: ComplexArray) -> ComplexArray:
+        slope = slopes[..., self.first, :]
         if self.paired.any():
             slope = slope * np.where(self.paired, s[..., self.second], 1)[..., None]
             slope += (self.paired * s[..., self.first])[..., None] * slopes[..., self.second, :]
+        return slope
+
+    def __call__(self, s: ComplexArray, slopes: ComplexArray) -> Evaluated:
+        value, slope = self.products(s), self._product_slopes(s, slopes)
         size = np.sqrt(np.abs(value) ** 2 + _FAINT_POWER)
         direction = value / size
         outward = (direction.conj()[..., None] * slope).real
@@ -88,8 +97,10 @@ class Powers:
 
     def __call__(self, s: ComplexArray, slopes: ComplexArray) -> Evaluated:
         values, gain = self._shape(self.excess(s))
-        power_slopes = self.members @ (2 * (s.conj()[..., None] * slopes).real)
-        return values * self.scales, power_slopes * (gain * self.scales)[..., None]
+        return values * self.scales, self.rates(s, slopes) * (gain * self.scales)[..., None]
+
+    def rates(self, s: ComplexArray, slopes: ComplexArray) -> RealArray:
+        return self.members @ (2 * (s.conj()[..., None] * slopes).real)
 
     def _shape(self, excess: RealArray) -> tuple[RealArray, RealArray | float]:
         return excess, 1.0

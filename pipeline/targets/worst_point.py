@@ -6,12 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.records.verdict import Outcome
 from pipeline.spec import Target
 from pipeline.targets.demands import sample_angles, sample_frequencies
+from pipeline.targets.outcome import Outcome
 from scattering.constants import SPEED_OF_LIGHT
 
 Probe = Callable[[float, float], Outcome]  # of incidence and frequency
+
+
+def grid_points(target: Target, period: float, density: float) -> list[tuple[float, float]]:
+    """Each incidence and frequency that `worst_point` is sure to try."""
+    angles, frequencies = _grid(target, density)
+    points = [(angle, frequency) for angle in angles for frequency in frequencies]
+    return points + (_order_openings(angles, frequencies, period) if len(points) > 1 else [])
 
 
 def worst_point(probe: Probe, target: Target, period: float, density: float) -> Outcome:
@@ -21,14 +28,9 @@ def worst_point(probe: Probe, target: Target, period: float, density: float) -> 
     def error(incidence: float, frequency: float) -> float:
         if (incidence, frequency) not in seen:
             seen[incidence, frequency] = probe(incidence, frequency)
-        return seen[incidence, frequency].error
+        return seen[incidence, frequency].nominal_excess
 
-    both = target.incidence.low < target.incidence.high and target.frequency.low < target.frequency.high
-    spacing = math.sqrt(density / 2) if both else density
-    angles, frequencies = (
-        sample_angles(target.incidence, spacing),
-        sample_frequencies(target.frequency, spacing),
-    )
+    angles, frequencies = _grid(target, density)
     errors = np.array([[error(angle, frequency) for frequency in frequencies] for angle in angles])
     if errors.size > 1:
         for point in _order_openings(angles, frequencies, period):
@@ -38,10 +40,17 @@ def worst_point(probe: Probe, target: Target, period: float, density: float) -> 
             _climb(
                 error, (angles[row], frequencies[column]), steps, target, halvings=2 + int(math.log2(density))
             )
-    worst = max(seen.values(), key=lambda outcome: outcome.error)
+    # Past its aim a bound has no error, and the worst point is the one nearest to the bound.
+    worst = max(seen.values(), key=lambda one: (one.nominal_excess, -one.goal.harmless * one.achieved))
     if all(outcome.converged for outcome in seen.values()):
         return worst
-    return replace(worst, met=False, converged=False)
+    return replace(worst, converged=False)
+
+
+def _grid(target: Target, density: float) -> tuple[list[float], list[float]]:
+    both = target.incidence.low < target.incidence.high and target.frequency.low < target.frequency.high
+    spacing = math.sqrt(density / 2) if both else density
+    return sample_angles(target.incidence, spacing), sample_frequencies(target.frequency, spacing)
 
 
 def _step(samples: list[float]) -> float:

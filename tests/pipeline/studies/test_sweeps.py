@@ -9,10 +9,10 @@ from pipeline.context import Context
 from pipeline.spec import Span
 from pipeline.studies.demands import demands_of
 from pipeline.studies.effort import Effort
-from pipeline.studies.solving import Solutions, Wave
 from pipeline.studies.studies import run_studies
 from pipeline.studies.sweeps import sweep_angle, sweep_frequency
 from pipeline.targets.judge import judge
+from pipeline.targets.solutions import Solutions, Wave
 from scattering.constants import SPEED_OF_LIGHT, VACUUM_IMPEDANCE
 
 
@@ -26,7 +26,7 @@ def test_a_wave_served_by_its_family_or_its_twin_equals_its_own_solve(polarizati
         for from_below in (False, True):
             wave = Wave(75e9, polarization, np.degrees(np.arcsin(sine)), from_below)
             direct, column = model.solve(wave.illumination), solutions.column(wave)
-            for (face, order), s in zip(
+            for (face, order, *_), s in zip(
                 direct.channels, direct.matrix[:, direct.channels.index(wave.channel)], strict=True
             ):
                 side = "reflected" if face == wave.channel.face else "transmitted"

@@ -13,8 +13,8 @@ from pipeline.context import serial_map
 from pipeline.fabrication.process_errors import ProcessErrors
 from pipeline.studies.demands import demands_of
 from pipeline.studies.effort import Effort
-from pipeline.studies.solving import Solutions
 from pipeline.studies.tolerance import _settle, _Trial, study_tolerance, wilson_interval
+from pipeline.targets.solutions import Solutions
 
 NO_ERRORS = {"etch_bias": "0 um", "gap_noise": "0 um", "permittivity": 0, "thickness": 0}
 GAPS = (20, 60, 150, 40)

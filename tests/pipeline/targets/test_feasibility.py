@@ -136,7 +136,7 @@ def test_what_a_real_structure_does_is_never_refused(seed):
     for angle in (0, 23, -23, math.degrees(math.asin(min(0.9, 0.5 * 3.99723e-3 / model.period)))):
         solution = model.solve(lit(angle))
         for column, incoming in enumerate(solution.channels):
-            for (face, order), s in zip(solution.channels, solution.matrix[:, column], strict=True):
+            for (face, order, *_), s in zip(solution.channels, solution.matrix[:, column], strict=True):
                 if incoming.order == 0 and abs(s) > 1e-3:
                     side = "reflected" if face == incoming.face else "transmitted"
                     power, phase = min(abs(s) ** 2, 1), math.degrees(cmath.phase(s))

@@ -8,8 +8,8 @@ from search_cases import RETRO_45, between, config, wave
 from sheet_structures import WAVELENGTH, lit, on_substrate, random_model, random_profile
 
 from pipeline.config import load
-from pipeline.targets.families import amplitude
-from pipeline.targets.judge import CachedModel, judge
+from pipeline.targets.judge import judge
+from pipeline.targets.solutions import Solutions
 from scattering.channels import Channel
 from scattering.sheets.profiles import FourierProfile
 
@@ -21,12 +21,13 @@ def test_one_solve_serves_a_family_and_its_reciprocal_twin(seed):
     model = random_model(seed, lossy=True)
     shift = WAVELENGTH / model.period
     sines = [0.85, -0.85, 0.85 - shift, shift - 0.85]
-    cached = CachedModel(model)
+    cached = Solutions.of(model)
     for angle in (math.degrees(math.asin(sine)) for sine in sines):
-        shared, own = cached.far_field(lit(angle)), model.solve(lit(angle))
-        assert shared.channels == own.channels
-        assert shared.matrix == pytest.approx(own.matrix, abs=1e-6)
-    assert len(cached.solutions) == 1
+        shared, own = cached.ordered(lit(angle)), model.solve(lit(angle))
+        places = [own.channels.index(channel) for channel in shared.channels]
+        assert sorted(places) == list(range(len(own.channels)))
+        assert shared.matrix == pytest.approx(own.matrix[np.ix_(places, places)], abs=1e-6)
+    assert len(cached.solved) == 1
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -36,7 +37,8 @@ def test_no_point_of_a_fine_scan_is_worse_than_the_one_reported(seed):
     (outcome,) = judge(spec.targets, spec.accept, model)
 
     def power(angle):
-        return abs(amplitude(model.solve_truncated(lit(angle), 25), TOP, TOP)) ** 2
+        solution = model.solve_truncated(lit(angle), 25)
+        return abs(solution.matrix[(solution.channels.index(TOP),) * 2]) ** 2
 
     assert outcome.achieved == pytest.approx(power(outcome.incidence), abs=1e-6)
     assert outcome.achieved <= min(map(power, np.linspace(-30, 60, 901))) + 1e-4

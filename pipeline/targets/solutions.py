@@ -95,6 +95,11 @@ class Solutions:
     def period(self) -> float:
         return self._families.period
 
+    @property
+    def solved(self) -> tuple[Scattering, ...]:
+        """Every solve made so far."""
+        return tuple(self._solved.values())
+
     def family(self, illumination: Illumination) -> int:
         return self._families.place(illumination).family
 
@@ -182,4 +187,4 @@ def _column(solution: Scattering, matrix: ComplexArray, wave: Wave) -> Column:
 def _without_currents(solve: Callable[[Illumination], Scattering], illumination: Illumination) -> Scattering:
     """Currents are most of a solution's bytes, and no sweep needs them."""
     solution = solve(illumination)
-    return replace(solution, orders=solution.orders[:0].copy(), currents=solution.currents[:, :0].copy())
+    return replace(solution, currents=solution.currents[:, :0].copy())
