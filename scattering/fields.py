@@ -106,4 +106,4 @@ def _slice_at(stack: Stack, depths: RealArray) -> tuple[Stack, list[int]]:
         for top, bottom in pairwise(cuts)
     )
     sheet_planes = tuple(np.searchsorted(cuts, faces[list(stack.sheet_planes)]).tolist())
-    return Stack(slabs, sheet_planes, stack.grounded), np.searchsorted(cuts, depths).tolist()
+    return replace(stack, slabs=slabs, sheet_planes=sheet_planes), np.searchsorted(cuts, depths).tolist()

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from scattering.conductors import PERFECT, Conductor
 from scattering.constants import SPEED_OF_LIGHT, VACUUM_IMPEDANCE, ComplexArray, RealArray
 
 Polarization = Literal["TE", "TM"]
@@ -36,6 +37,7 @@ class Stack:
     slabs: tuple[Slab, ...]
     sheet_planes: tuple[int, ...]  # increasing
     grounded: bool
+    ground: Conductor = PERFECT  # counts only where `grounded`
 
 
 def vacuum_wavenumber(frequency: float) -> float:
@@ -82,7 +84,9 @@ def plane_impedances(
         upward.append((diagonal * voltage + series * current, shunt * voltage + diagonal * current))
 
     downward = []  # (V, I) with the plane's own load included
-    voltage, current = (0 * one, one) if stack.grounded else radiating
+    voltage, current = (
+        (stack.ground.impedance(frequency) / VACUUM_IMPEDANCE * one, one) if stack.grounded else radiating
+    )
     for plane in range(last, -1, -1):
         if plane < last:
             diagonal, series, shunt, _ = sections[plane]

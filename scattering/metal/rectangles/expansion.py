@@ -119,7 +119,7 @@ def _shapes(
     unbroken: np.ndarray,
 ) -> tuple[AxisShape, AxisShape]:
     # Where the film's resistance equals the inductance of the edge current; a power of two, as above.
-    film = patches.sheet_resistance / (2 * math.pi * frequency * VACUUM_PERMEABILITY)
+    film = abs(patches.conductor.impedance(frequency)) / (2 * math.pi * frequency * VACUUM_PERMEABILITY)
     film = 2.0 ** round(math.log2(film)) if film else 0.0
     film_z = min(film, patches.period / np.bincount(patches.sheets).max() / 100)
     film_y = min(film, patches.height / 100)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from scattering.conductors import Conductor
 from scattering.stack import Stack
 
 
@@ -28,7 +29,7 @@ class Patches:
     sheets: tuple[int, ...]  # of each patch, in increasing order
     along_z: Spans
     along_y: Spans
-    sheet_resistance: float = 0.0  # ohms per square
+    conductor: Conductor
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scattering.channels import Illumination, Scattering, stack_ports
+from scattering.channels import Channel, Illumination, Scattering, stack_ports
 from scattering.metal.rectangles.expansion import Resolution, expand
 from scattering.metal.rectangles.geometry import Patches, Variation
 from scattering.metal.rectangles.linear import DenseSystem
@@ -14,6 +14,8 @@ def solve_patches(
     illumination: Illumination,
     resolution: Resolution,
     variations: tuple[Variation, ...] = (),
+    incoming_channels: tuple[Channel, ...] | None = None,
+    outgoing_channels: tuple[Channel, ...] | None = None,
 ) -> Scattering:
     """The S-matrix; with `variations`, also dS for each (variation, patch), flattened in that order."""
     expansion = expand(patches, illumination.frequency, illumination.polarization, resolution, variations)
@@ -43,11 +45,17 @@ def solve_patches(
                 change[variation] -= np.einsum("pabo,pabi->poi", adjoint[driven], coupling * rate.conj())
         derivatives = change.reshape(-1, *matrix.shape) / (2 * area)
 
+    columns = [ports.channels.index(one) for one in incoming_channels or ports.channels]
+    if derivatives is not None:
+        derivatives = derivatives[
+            :, [ports.channels.index(one) for one in outgoing_channels or ports.channels]
+        ]
+        derivatives = derivatives[..., columns]
     return Scattering(
         ports.channels,
-        matrix,
+        matrix[:, columns],
         system.kernels.orders,
-        system.spectrum(driven, currents[driven])[:, :, 0] / area,
+        system.spectrum(driven, currents[driven])[:, :, 0, columns] / area,
         derivatives,
         f"{resolution.name} basis, {len(unknowns)} currents",
     )

@@ -38,7 +38,7 @@ class System:
         self.gaussians = self.kernels.gaussians[:, self.sheets[self.tests], self.sheets[self.sources]]
         # Ohm's law is a current kernel with no range at all.
         own = (self.tests == self.sources) & (np.array(expansion.pairs.images) == 0)
-        self.gaussians[0, own, -1] += patches.sheet_resistance
+        self.gaussians[0, own, -1] += patches.conductor.impedance(illumination.frequency)
         self.count_z, self.count_y = expansion.z.basis.count, expansion.y.basis.count
 
     def matrix(self) -> ComplexArray:

@@ -1,0 +1,59 @@
+"""The sheet impedance of real metal, from a resistive film to rough foil; docs/conductors.md has the checks."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from scattering.constants import VACUUM_PERMEABILITY
+
+# S/m, in bulk at 20 °C. Copper is the annealed standard; evaporated and plated films conduct less.
+CONDUCTIVITIES = {"copper": 58e6, "gold": 41e6, "silver": 63e6, "aluminium": 37.7e6}
+
+
+@dataclass(frozen=True)
+class Conductor:
+    """Metal of some conductivity, in series with a resistance that is the same at every frequency."""
+
+    resistance: float = 0.0  # ohms per square
+    conductivity: float = math.inf  # S/m
+    thickness: float = 0.0  # m; 0 where it is not stated, which counts as many skin depths
+    roughness: float = 0.0  # m, rms
+
+    @property
+    def lossless(self) -> bool:
+        return not self.resistance and self.conductivity == math.inf
+
+    def skin_depth(self, frequency: float) -> float:
+        """δ = 1/sqrt(π f μ0 σ), in metres."""
+        return (math.pi * frequency * VACUUM_PERMEABILITY * self.conductivity) ** -0.5
+
+    def impedance(self, frequency: float) -> complex:
+        """Tangential E over the sheet current, in ohms per square. An array of frequencies gives an array.
+
+        Z = R + Z_s (coth γt + K − 1), with γ = (1 + j)/δ, Z_s = γ/σ and K the roughness factor. It runs from
+        1/σt in a film to K Z_s in foil. All current is taken to flow on one face, as it does in a ground, and
+        mostly in a patch above one. A thick pattern that shares it evenly between its faces loses half as much.
+        """
+        if self.conductivity == math.inf:
+            return complex(self.resistance)
+        depth = self.skin_depth(frequency)
+        propagation = (1 + 1j) / depth
+        factor = 1 / np.tanh(propagation * self.thickness) if self.thickness else 1.0
+        if self.roughness:
+            factor = factor + _roughness_factor(self.roughness / depth) - 1
+        return self.resistance + factor * propagation / self.conductivity
+
+
+PERFECT = Conductor()
+
+
+def _roughness_factor(relative: float) -> complex:
+    """K for an rms roughness of `relative` skin depths.
+
+    It raises the loss by Hammerstad's factor, 1 + (2/π) atan(1.4 (Rq/δ)²), and adds the reactance that
+    causality then asks for: Dmitriev-Zdorov, Simonovich and Kochikov, "A causal conductor roughness model and
+    its effect on transmission line characteristics" (2018), as Tidy3D's documentation gives it.
+    """
+    root = np.sqrt(1.4j) * relative
+    return 1 + (np.log(1 + 2 * root / (1 + root * root)) + 2 * np.arctan(root)) / math.pi
