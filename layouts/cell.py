@@ -1,7 +1,10 @@
 """What is drawn, in metres: the process, the subcell, its atom, and one period of them."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
+
+from scattering.conductors import Conductor
 
 AtomKind = Literal["gap", "meander", "strip", "patch"]
 
@@ -13,6 +16,16 @@ class Process:
     grid: float = 1e-9
     metal_thickness: float = 0.0
     sheet_resistance: float = 0.0  # ohms per square
+    conductivity: float = math.inf  # S/m
+    roughness: float = 0.0  # rms
+
+    @property
+    def conductor(self) -> Conductor:
+        return Conductor(self.sheet_resistance, self.conductivity, self.metal_thickness, self.roughness)
+
+    def lossless(self) -> "Process":
+        """The same rules and thickness in a perfect conductor."""
+        return Process(self.min_gap, self.min_width, self.grid, self.metal_thickness)
 
     def snap(self, length: float) -> float:
         return round(length / self.grid) * self.grid

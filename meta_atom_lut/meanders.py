@@ -42,7 +42,7 @@ def trusted_amplitude(setup: TableSetup) -> float:
 
 def gain_curve(setup: TableSetup, etch_bias: float = 0.0) -> Callable[[ArrayLike], RealArray]:
     """From amplitude to the static capacitance over that of the straight slot, both etched alike."""
-    process = replace(setup.process, metal_thickness=0.0, sheet_resistance=0.0)
+    process = replace(setup.process.lossless(), metal_thickness=0.0)
     return _gain_curve(_nearby(lossless(setup).stack, setup.subcell), setup.subcell, process, etch_bias)
 
 

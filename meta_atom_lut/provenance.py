@@ -15,6 +15,7 @@ from meta_atom_lut.delimited import parse_number
 from meta_atom_lut.table import Table, TableSetup
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_frequency, parse_frequency
+from scattering.conductors import Conductor
 
 FORMAT_VERSION = 1
 TITLE = "Meta-atom lookup table"
@@ -57,13 +58,34 @@ def of_setup(setup: TableSetup) -> Provenance:
     for plane in reversed(setup.stack.sheet_planes):
         layers.insert(plane, ("sheet", {}))
     if setup.stack.grounded:
-        layers.append(("ground", {}))
+        layers.append(("ground", _metal_entries(setup.stack.ground)))
     cell_keys = ("width", "height", "isolation", "meander_period")
     process_keys = ("min_gap", "min_width", "grid", "metal_thickness")
     cell = {f"{key}_um": getattr(setup.subcell, key) * 1e6 for key in cell_keys}
     process = {f"{key}_um": getattr(setup.process, key) * 1e6 for key in process_keys}
     process["sheet_resistance_ohm"] = setup.process.sheet_resistance
+    process |= _metal_entries(setup.process.conductor)
     return Provenance(setup.frequency, setup.polarization, tuple(layers), cell, process)
+
+
+def _metal_entries(metal: Conductor) -> dict[str, float]:
+    if metal.conductivity == math.inf:
+        return {}
+    return {"conductivity_s_per_m": metal.conductivity, "roughness_um": metal.roughness * 1e6}
+
+
+def _metal_differences(
+    part: str, stated: dict[str, float], wanted: Conductor, frequency: float
+) -> list[Difference]:
+    """Metals are compared by their loss, which a sheet resistance and a conductivity both give."""
+    made_for = Conductor(
+        stated.get("sheet_resistance_ohm", 0.0),
+        stated["conductivity_s_per_m"] if stated.get("conductivity_s_per_m", 0.0) > 0 else math.inf,
+        stated.get("metal_thickness_um", 0.0) * 1e-6,
+        stated.get("roughness_um", 0.0) * 1e-6,
+    )
+    theirs, ours = ({"sheet_resistance_ohm": one.impedance(frequency).real} for one in (made_for, wanted))
+    return list(_compare(part, theirs, ours, {key: max(0.1, 0.01 * value) for key, value in ours.items()}))
 
 
 def comment_lines(table: Table, notes: Iterable[str] = ()) -> list[str]:
@@ -142,10 +164,9 @@ def differences(stated: Provenance, setup: TableSetup, kinds: Iterable[AtomKind]
     if meanders:
         allowed["meander_period_um"] = 0.005 * cell["meander_period_um"]
     found += _compare("cell", stated.cell, cell, allowed)
-    allowed = {
-        "metal_thickness_um": 0.03 * process["min_gap_um"],
-        "sheet_resistance_ohm": max(0.1, 0.01 * process["sheet_resistance_ohm"]),
-    }
+    if {"sheet_resistance_ohm", "conductivity_s_per_m"} & set(stated.process):
+        found += _metal_differences("process", stated.process, setup.process.conductor, setup.frequency)
+    allowed = {"metal_thickness_um": 0.03 * process["min_gap_um"]}
     if meanders:  # their slot is the minimum gap wide, and their tips are rounded to the minimum width
         allowed |= {
             "min_gap_um": 0.005 * process["min_gap_um"],
@@ -171,6 +192,8 @@ def _stack_differences(stated: Provenance, wanted: Provenance, setup: TableSetup
                 "thickness_um": (0.1 if thick else 0.01) * slab["thickness_um"],
             }
             yield from _compare(f"stack layer {index + 1}", made_for, slab, allowed)
+        elif kind == "ground":
+            yield from _metal_differences("ground", made_for, setup.stack.ground, setup.frequency)
 
 
 def _compare(

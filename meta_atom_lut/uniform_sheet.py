@@ -12,6 +12,7 @@ from layouts.atoms import room
 from meta_atom_lut.cache import cached
 from meta_atom_lut.table import TableSetup
 from scattering.channels import Channel, Illumination, stack_ports
+from scattering.conductors import PERFECT
 from scattering.constants import VACUUM_PERMITTIVITY, ComplexArray, RealArray
 from scattering.metal.rectangles.expansion import FINE, MEDIUM, Resolution
 from scattering.metal.rectangles.rows import Row, Rows
@@ -28,9 +29,7 @@ def sheet_admittance(
     """The uniform sheet, in siemens, that reflects as the rectangles do. A gap of 0 makes strips."""
     cell = setup.subcell
     row = Row((gap,), (breadth,), (0.5 * cell.width,))
-    rows = Rows(
-        setup.stack, cell.width, cell.height, setup.polarization, (row,), setup.process.sheet_resistance
-    )
+    rows = Rows(setup.stack, cell.width, cell.height, setup.polarization, (row,), setup.process.conductor)
     illumination = Illumination.at_angle(setup.frequency, setup.polarization, incidence)
     solution = rows.solve(illumination, resolution)
     lit = solution.channels.index(Channel("top", 0))
@@ -109,8 +108,8 @@ def static_gap_curve(setup: TableSetup) -> tuple[SizeCurve, float]:
 
 def lossless(setup: TableSetup) -> TableSetup:
     slabs = tuple(replace(slab, loss_tangent=0.0) for slab in setup.stack.slabs)
-    process = replace(setup.process, sheet_resistance=0.0)
-    return replace(setup, stack=replace(setup.stack, slabs=slabs), process=process)
+    stack = replace(setup.stack, slabs=slabs, ground=PERFECT)
+    return replace(setup, stack=stack, process=setup.process.lossless())
 
 
 def strip_curve(setup: TableSetup) -> SizeCurve:
@@ -133,7 +132,9 @@ def narrow_gap_capacitance(setup: TableSetup) -> float:
 
 def _electrical(setup: TableSetup) -> TableSetup:
     """Without what rectangles don't depend on, so that more setups share a curve."""
-    process = replace(setup.process, min_gap=0.0, min_width=0.0, grid=0.0, metal_thickness=0.0)
+    process = replace(setup.process, min_gap=0.0, min_width=0.0, grid=0.0)
+    if process.conductivity == math.inf:  # then the thickness doesn't set the loss
+        process = replace(process, metal_thickness=0.0)
     return replace(setup, process=process, subcell=replace(setup.subcell, meander_period=0.0), kinds=())
 
 

@@ -1,4 +1,4 @@
-"""Lengths, frequencies and resistances as people type them. Errors are ValueErrors that say how to mend."""
+"""Quantities with units, as people type them. Errors are ValueErrors that say how to mend."""
 
 import math
 import re
@@ -31,6 +31,7 @@ _LENGTHS |= {
 _WAVELENGTH_NAMES = ("lambda", "lambda0", "λ", "λ0", "wavelength", "wavelengths")
 _FREQUENCIES = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9, "thz": 1e12}
 _RESISTANCE_PREFIXES = {"": 1.0, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6}
+_CONDUCTIVITIES = {"S/m": 1.0, "S/cm": 1e2, "kS/m": 1e3, "MS/m": 1e6, "%IACS": 58e4}
 
 _QUANTITY = re.compile(r"([+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,3})?)\s*([^\s0-9.,].*)?")
 _LONGEST_QUANTITY = 200  # characters
@@ -71,6 +72,21 @@ def parse_resistance(text: str) -> float:
     if match is None:
         raise ValueError(f'"{unit}" is not a unit of resistance; use mohm, ohm or kohm')
     return _scaled(number, _RESISTANCE_PREFIXES[match[1]])
+
+
+def parse_conductivity(text: str) -> float:
+    """Siemens per metre. Case counts, since mS/m is not MS/m."""
+    number, unit = _split(text, "MS/m", "S/m", format_si=format_conductivity)
+    factor = _CONDUCTIVITIES.get(unit.replace(" ", ""))
+    if factor is None:
+        raise ValueError(
+            f'"{unit}" is not a unit of a metal\'s conductivity; use {", ".join(_CONDUCTIVITIES)}'
+        )
+    return _scaled(number, factor)
+
+
+def format_conductivity(siemens_per_metre: float) -> str:
+    return _format(siemens_per_metre, ((1e6, "MS/m"), (1e3, "kS/m"), (1.0, "S/m")))
 
 
 def format_length(metres: float) -> str:

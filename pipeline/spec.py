@@ -6,6 +6,7 @@ from typing import Literal
 
 from layouts.cell import AtomKind, Process
 from layouts.options import MaskOptions
+from scattering.conductors import PERFECT, Conductor
 from scattering.sheets.profiles import Profile
 from scattering.stack import Polarization
 
@@ -121,6 +122,7 @@ class Spec:
     sheets: tuple[SheetSpec, ...]
     slabs: tuple[SlabSpec, ...]
     grounded: bool
+    ground: Conductor = PERFECT
     targets: tuple[Target, ...] = ()
     incidences: tuple[float, ...] = ()  # what to report
     accept: Accept = Accept()

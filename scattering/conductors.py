@@ -1,4 +1,4 @@
-"""The sheet impedance of real metal, from a resistive film to rough foil; docs/conductors.md has the checks."""
+"""The sheet impedance of real metal, from a resistive film to rough foil (docs/conductors.md)."""
 
 import math
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ class Conductor:
 
         Z = R + Z_s (coth γt + K − 1), with γ = (1 + j)/δ, Z_s = γ/σ and K the roughness factor. It runs from
         1/σt in a film to K Z_s in foil. All current is taken to flow on one face, as it does in a ground, and
-        mostly in a patch above one. A thick pattern that shares it evenly between its faces loses half as much.
+        mostly in a patch above one. Foil that shares it evenly between its faces loses half as much.
         """
         if self.conductivity == math.inf:
             return complex(self.resistance)

@@ -15,7 +15,7 @@ def reflection(setup, atoms, bias, incidence=0.0, order=0, resolution=FINE):
     gaps = tuple(equivalent_gap(setup, atom, bias) for atom in atoms)
     breadth = cell.across_field - (cell.isolation + bias if cell.isolation else 0.0)
     row = Row(gaps, (breadth,) * len(atoms), even_centres(period, len(atoms)))
-    rows = Rows(setup.stack, period, cell.height, setup.polarization, (row,), setup.process.sheet_resistance)
+    rows = Rows(setup.stack, period, cell.height, setup.polarization, (row,), setup.process.conductor)
     solution = rows.solve(Illumination.at_angle(setup.frequency, setup.polarization, incidence), resolution)
     index = solution.channels.index
     return complex(solution.matrix[index(Channel("top", order)), index(Channel("top", 0))])

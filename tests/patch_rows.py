@@ -3,6 +3,7 @@
 import numpy as np
 
 from scattering.channels import Channel
+from scattering.conductors import Conductor
 from scattering.metal.rectangles.rows import Row, Rows, even_centres
 from scattering.stack import Slab, Stack
 
@@ -12,7 +13,7 @@ GROUNDED = Stack((Slab(4.2, 215e-6),), (0,), True)
 
 def one_row(stack, period, height, gaps, breadth, field="TE", resistance=0.0):
     row = Row(tuple(gaps), (breadth,) * len(gaps), even_centres(period, len(gaps)))
-    return Rows(stack, period, height, field, (row,), resistance)
+    return Rows(stack, period, height, field, (row,), Conductor(resistance))
 
 
 def reflection(solution, order=0):
@@ -35,4 +36,4 @@ def random_rows(seed, field, sheets=1, grounded=True, loss=0.0, resistance=0.0, 
         breadths = across * random.uniform(0.3, 0.9, 3)
         rows.append(Row(tuple(gaps), tuple(breadths), even_centres(period, 3), gap_at_centre=not resistance))
     stack = Stack(slabs, tuple(range(1, sheets + 1)), grounded)
-    return Rows(stack, period, height, field, tuple(rows), resistance)
+    return Rows(stack, period, height, field, tuple(rows), Conductor(resistance))

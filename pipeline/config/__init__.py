@@ -57,6 +57,7 @@ def _build(table: Mapping[str, Any], source: Path, text: str | None) -> Spec:
         sheets=layers.sheets,
         slabs=layers.slabs,
         grounded=layers.grounded,
+        ground=layers.ground,
         targets=demands,
         incidences=targets.incidences_of(config, demands),
         accept=Accept(**given(config.accept)),

@@ -6,6 +6,7 @@ from layouts.cell import Process
 from layouts.options import MaskOptions
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
+from pipeline.config.metal import pattern_conductor
 from pipeline.config.schema import Config, given
 from pipeline.spec import CellsSpec, SheetSpec, Spec
 
@@ -24,7 +25,9 @@ def cells_of(config: Config, sheet_count: int, folder: Path) -> CellsSpec:
 def process_of(config: Config) -> Process | None:
     if config.process is None:
         return None
-    process = Process(**{"min_width": config.process.min_gap} | given(config.process))
+    values = given(config.process) | {"conductivity": pattern_conductor(config.process).conductivity}
+    values.pop("metal", None)
+    process = Process(**{"min_width": config.process.min_gap} | values)
     if process.grid > min(process.min_gap, process.min_width):
         cause = f"{format_length(process.grid)} is coarser than min_gap or min_width; use a finer grid"
         raise InputError(None, "process.grid", cause)

@@ -10,7 +10,13 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
-from metasurface_io.units import format_frequency, parse_frequency, parse_length, parse_resistance
+from metasurface_io.units import (
+    format_frequency,
+    parse_conductivity,
+    parse_frequency,
+    parse_length,
+    parse_resistance,
+)
 from pipeline.config import limits
 from pipeline.spec import Span
 
@@ -183,6 +189,10 @@ def _resistance(value: Any) -> float:
     return number(parse_resistance(value), 0, limits.SHEET_RESISTANCE)
 
 
+def _conductivity(value: Any) -> float:
+    return number(parse_conductivity(value), *limits.CONDUCTIVITY)
+
+
 def _flag(value: Any) -> bool:
     if not isinstance(value, bool):
         raise ValueError(f"must be true or false, with no quotes, not {shown(value)}")
@@ -219,6 +229,7 @@ Length = Annotated[float, PlainValidator(length)]
 LengthOrZero = Annotated[float, PlainValidator(length_or_zero)]
 SignedLength = Annotated[float, PlainValidator(signed_length)]
 Resistance = Annotated[float, PlainValidator(_resistance)]
+Conductivity = Annotated[float, PlainValidator(_conductivity)]
 Flag = Annotated[bool, PlainValidator(_flag)]
 Text = Annotated[str, PlainValidator(_text)]
 FilePath = Annotated[Path, PlainValidator(_path)]

@@ -25,4 +25,5 @@ TEXT_CHARACTERS = 200
 ANGLE = 89.9999  # degrees from the normal; nearer to 90 a wave grazes and carries no power in
 SMALLEST_LENGTH = 1e-15  # m
 SHEET_RESISTANCE = 1e9  # ohms per square
+CONDUCTIVITY = (1.0, 1e12)  # S/m
 RELATIVE_TOLERANCE = 0.2  # one standard deviation of permittivity or thickness

@@ -11,6 +11,7 @@ from layouts.options import MaskFormat
 from pipeline.config import fields, limits
 from pipeline.config.fields import (
     Angle,
+    Conductivity,
     Degrees,
     FilePath,
     Flag,
@@ -31,6 +32,7 @@ from pipeline.config.fields import (
 )
 from pipeline.spec import Constraint, Side, Span, Stage
 from scattering.channels import Face
+from scattering.conductors import CONDUCTIVITIES
 from scattering.stack import Polarization
 
 
@@ -145,7 +147,15 @@ class Dielectric(Section):
     thickness: Annotated[Span | tuple[float, ...], PlainValidator(_thickness)]
 
 
-class Ground(Section):
+class MetalKeys(Section):
+    """What the pattern or the ground is made of."""
+
+    metal: Annotated[str, one_of(*CONDUCTIVITIES, aliases={"aluminum": "aluminium"})] | None = None
+    conductivity: Conductivity | None = None
+    roughness: LengthOrZero | None = None
+
+
+class Ground(MetalKeys):
     kind: str
 
 
@@ -260,7 +270,7 @@ class CellsSection(Section):
     table: Annotated[list[FilePath], listed(limits.SHEETS, lone=True)] | None = None
 
 
-class ProcessSection(Section):
+class ProcessSection(MetalKeys):
     min_gap: Length
     min_width: Length | None = None
     grid: Length | None = None

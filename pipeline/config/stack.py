@@ -6,8 +6,10 @@ from typing import NamedTuple
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
 from pipeline.config import limits
+from pipeline.config.metal import conductor_of
 from pipeline.config.schema import Config, Dielectric, PeriodByAngles, Sheet
 from pipeline.spec import SheetSpec, SlabSpec, Span
+from scattering.conductors import PERFECT, Conductor
 from scattering.constants import SPEED_OF_LIGHT
 from scattering.sheets.profiles import FourierProfile, Profile, SteppedProfile
 
@@ -16,6 +18,7 @@ class Layers(NamedTuple):
     sheets: tuple[SheetSpec, ...]
     slabs: tuple[SlabSpec, ...]
     grounded: bool
+    ground: Conductor
 
 
 def period_of(config: Config) -> float:
@@ -60,7 +63,7 @@ def _wavelengths_for(period: PeriodByAngles) -> float:
 def layers_of(config: Config) -> Layers:
     sheets: list[SheetSpec] = []
     slabs: list[SlabSpec] = []
-    grounded = False
+    grounded, ground = False, PERFECT
     for number, item in enumerate(config.stack, start=1):
         key = f"stack[{number}]"
         under_sheet = bool(sheets) and sheets[-1].plane == len(slabs)
@@ -79,13 +82,13 @@ def layers_of(config: Config) -> Layers:
             cause = "the ground shorts the sheet directly above it; put a dielectric between them"
             raise InputError(None, key, cause)
         else:
-            grounded = True
+            grounded, ground = True, conductor_of(item, key)
     if not sheets:
         raise InputError(None, "stack", 'has no sheet; add a [[stack]] table with kind = "sheet"')
     for kind, count, most in (("sheets", len(sheets), limits.SHEETS), ("slabs", len(slabs), limits.SLABS)):
         if count > most:
             raise InputError(None, "stack", f"has {count} {kind}, beyond the limit of {most}")
-    return Layers(tuple(sheets), tuple(slabs), grounded)
+    return Layers(tuple(sheets), tuple(slabs), grounded, ground)
 
 
 def _slab(item: Dielectric, key: str, frequency: float) -> SlabSpec:

@@ -217,7 +217,7 @@ def _need(spec: Spec, stack: Stack, sheet: SheetSpec) -> float:
 def _largest_susceptance(
     spec: Spec, stack: Stack, sheet: SheetSpec, subcell: Subcell, kinds: tuple[AtomKind, ...]
 ) -> float:
-    process = replace(drawing_process(spec), sheet_resistance=0.0)
+    process = drawing_process(spec).lossless()
     if size_range("gap", subcell, process) is None:
         return 0.0 if subcell.along_field < 3 * (process.min_gap + process.min_width) else math.inf
     setup = TableSetup(spec.frequency, replace(stack, sheet_planes=(sheet.plane,)), subcell, process, kinds)

@@ -106,7 +106,8 @@ def cell_model(spec: Spec, stack: Stack, cell: UnitCell, sheet_tables: Sequence[
         centres = cell.centres[sheet] if cell.centres else even_centres(cell.period, len(atoms))
         rows.append(_row(equivalents[-1], centres, gap_at_centre=atoms[0].kind != "patch"))
     resistance = float(np.mean([sheet_resistance(table) for table in sheet_tables]))
-    solid = Rows(stack, cell.period, cell.subcell.height, spec.polarization, tuple(rows), resistance)
+    conductor = replace(sheet_tables[0].setup.process.conductor, resistance=resistance)
+    solid = Rows(stack, cell.period, cell.subcell.height, spec.polarization, tuple(rows), conductor)
     return DrawnModel(solid, tuple(equivalents))
 
 
@@ -141,7 +142,12 @@ def given_model(spec: Spec, stack: Stack) -> DrawnModel:
         resistances.append(sheet_resistance(table) if table else process.sheet_resistance)
         rows.append(_row(found, even_centres(spec.period, count), gap_at_centre=not sheet.widths))
     solid = Rows(
-        stack, spec.period, subcell.height, spec.polarization, tuple(rows), float(np.mean(resistances))
+        stack,
+        spec.period,
+        subcell.height,
+        spec.polarization,
+        tuple(rows),
+        replace(process.conductor, resistance=float(np.mean(resistances))),
     )
     return DrawnModel(solid, tuple(equivalents))
 

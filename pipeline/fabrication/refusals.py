@@ -19,7 +19,10 @@ _SHEET_ONLY = 'or set until = "optimize" for a sheet design with no mask'
 
 def is_film(spec: Spec, sheet: SheetSpec) -> bool:
     """Is the sheet made of resistive patches, whose loss is part of the design?"""
-    resistive = spec.process is not None and spec.process.sheet_resistance >= _LEAST_FILM_RESISTANCE
+    resistive = (
+        spec.process is not None
+        and spec.process.conductor.impedance(spec.frequency).real >= _LEAST_FILM_RESISTANCE
+    )
     if not resistive or "lossless" in sheet.constraints:
         return False
     return _wants_loss(spec, sheet) or "patch" in (spec.cells.atoms or ())
@@ -45,7 +48,7 @@ def check_drawable(spec: Spec) -> None:
                 f"and act on that alone; give every target the config's polarization, {_SHEET_ONLY}"
             )
             raise InputError(spec.source, target.key, cause)
-    lossy_stack = any(slab.loss_tangent > 0 for slab in spec.slabs)
+    lossy_stack = not spec.ground.lossless or any(slab.loss_tangent > 0 for slab in spec.slabs)
     has_film = any(is_film(spec, sheet) for sheet in spec.sheets)
     for sheet in spec.sheets:
         inductive = "inductive" in sheet.constraints or not given_to_be("capacitive", sheet)

@@ -18,6 +18,7 @@ from pipeline.result import FORMAT
 from pipeline.spec import Spec
 from pipeline.stages.reanalyze import stepped_profiles
 from pipeline.targets.outcome import Outcome
+from scattering.conductors import Conductor
 from scattering.sheets.profiles import FourierProfile, SteppedProfile
 
 _DISTRIBUTIONS = ("metasurface-pipeline", "numpy", "scipy", "shapely", "gdstk")
@@ -95,11 +96,23 @@ def _stack(spec: Spec, design: Design) -> list[dict[str, Any]]:
     ]
     for index, plane in enumerate(stack.sheet_planes):
         items.insert(plane + index, _sheet(spec, design, index))
-    return [*items, {"kind": "ground"}] if stack.grounded else items
+    return [*items, {"kind": "ground"} | _metal(stack.ground, spec.frequency)] if stack.grounded else items
+
+
+def _metal(conductor: Conductor, frequency: float) -> dict[str, Any]:
+    if conductor.conductivity == math.inf:
+        return {}
+    return {
+        "conductivity_s_per_m": conductor.conductivity,
+        "roughness_m": conductor.roughness,
+        "impedance_ohm": conductor.impedance(frequency),
+    }
 
 
 def _sheet(spec: Spec, design: Design, index: int) -> dict[str, Any]:
     sheet: dict[str, Any] = {"kind": "sheet"}
+    if spec.process:
+        sheet |= _metal(spec.process.conductor, spec.frequency)
     if design.chosen.profiles and isinstance(profile := design.chosen.profiles[index], FourierProfile):
         lowest = -(len(profile.coefficients) // 2)
         sheet["coefficients"] = [[m, g.real, g.imag] for m, g in enumerate(profile.coefficients, lowest)]

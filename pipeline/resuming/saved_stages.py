@@ -82,12 +82,18 @@ def fingerprint(spec: Spec, stage: Stage) -> dict[str, str]:
         parts["cells.table"] = [digest(path) for path in spec.cells.tables]
         parts["process"] = spec.process
         parts["mask.bias"] = spec.mask.bias
+    if not spec.ground.lossless:
+        parts["ground"] = spec.ground
     if stage in ("retune", "layout"):
         parts["retune"] = spec.retune
     if stage == "layout":
         parts["name"] = spec.name  # it stands on the order sheet
         parts |= {f"mask.{field.name}": getattr(spec.mask, field.name) for field in fields(spec.mask)}
-    return {key: hashlib.sha256(repr(value).encode()).hexdigest()[:16] for key, value in parts.items()}
+    # Stages that were saved before metal had a conductivity stay valid.
+    texts = {
+        key: repr(value).replace(", conductivity=inf, roughness=0.0", "") for key, value in parts.items()
+    }
+    return {key: hashlib.sha256(text.encode()).hexdigest()[:16] for key, text in texts.items()}
 
 
 def _path(folder: Path, stage: Stage) -> Path:

@@ -1,10 +1,12 @@
 """The plain-text layout and the description of the stack that the shop documents share."""
 
+import math
 from collections.abc import Sequence
 
 from layouts.cell import Process
 from metasurface_io.files import csv_text
-from metasurface_io.units import format_length
+from metasurface_io.units import format_conductivity, format_length
+from scattering.conductors import CONDUCTIVITIES, Conductor
 from scattering.stack import Stack
 
 ORDER_SHEET_FILE = "order_sheet.txt"
@@ -37,11 +39,7 @@ def stack_rows(stack: Stack, process: Process) -> Rows:
         if process.metal_thickness
         else "taken as infinitely thin"
     )
-    loss = (
-        f"{process.sheet_resistance:.6g} ohm per square"
-        if process.sheet_resistance
-        else "a perfect conductor"
-    )
+    loss = conductor_words(process.conductor)
     rows = [("Above", "air")]
     for plane in range(len(stack.slabs) + 1):
         if plane in stack.sheet_planes:
@@ -51,4 +49,15 @@ def stack_rows(stack: Stack, process: Process) -> Rows:
             slab = stack.slabs[plane]
             material = f"permittivity {slab.permittivity:.6g}, loss tangent {slab.loss_tangent:.6g}"
             rows.append(("Dielectric", f"{exact_length(slab.thickness)}, {material}"))
-    return [*rows, ("Below", "an unbroken metal ground" if stack.grounded else "air")]
+    ground = "an unbroken metal ground" + (
+        "" if stack.ground.lossless else f"; {conductor_words(stack.ground)}"
+    )
+    return [*rows, ("Below", ground if stack.grounded else "air")]
+
+
+def conductor_words(conductor: Conductor) -> str:
+    if conductor.conductivity == math.inf:
+        return f"{conductor.resistance:.6g} ohm per square" if conductor.resistance else "a perfect conductor"
+    name = next((name for name, value in CONDUCTIVITIES.items() if value == conductor.conductivity), "metal")
+    finish = f"{format_length(conductor.roughness)} rms roughness" if conductor.roughness else "smooth"
+    return f"{name} of {format_conductivity(conductor.conductivity)}, {finish}"

@@ -32,7 +32,7 @@ def given_design(spec: Spec) -> Design:
         for slab in spec.slabs
         if not isinstance(slab.thickness, Span)
     )
-    stack = Stack(slabs, tuple(sheet.plane for sheet in spec.sheets), spec.grounded)
+    stack = Stack(slabs, tuple(sheet.plane for sheet in spec.sheets), spec.grounded, spec.ground)
     profiles = tuple(sheet.profile for sheet in spec.sheets if sheet.profile is not None)
     return Design(spec.period, Candidate(stack, profiles))
 

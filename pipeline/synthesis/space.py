@@ -168,7 +168,7 @@ class Space:
 def build_stack(spec: Spec, thicknesses: list[float]) -> Stack:
     pairs = zip(spec.slabs, thicknesses, strict=True)
     slabs = tuple(Slab(slab.permittivity, thickness, slab.loss_tangent) for slab, thickness in pairs)
-    return Stack(slabs, tuple(sheet.plane for sheet in spec.sheets), spec.grounded)
+    return Stack(slabs, tuple(sheet.plane for sheet in spec.sheets), spec.grounded, spec.ground)
 
 
 def middle_stack(spec: Spec) -> Stack:

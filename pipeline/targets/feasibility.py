@@ -303,9 +303,9 @@ def _is_lossless(spec: Spec) -> bool:
         elif sheet.profile is not None:
             lossless = not any(step.real for step in sheet.profile.steps)
         elif sheet.gaps is not None:
-            lossless = spec.process is None or not spec.process.sheet_resistance
+            lossless = spec.process is None or spec.process.conductor.lossless
         else:
             lossless = "lossless" in sheet.constraints
         if not lossless:
             return False
-    return not any(slab.loss_tangent for slab in spec.slabs)
+    return spec.ground.lossless and not any(slab.loss_tangent for slab in spec.slabs)

@@ -27,7 +27,7 @@ def surroundings(stack: Stack, sheet: int) -> tuple[float, float, float]:
 def thin_gap(
     gap: ArrayLike, thickness: float, above: float, below: float, depth: float = math.inf
 ) -> ThinGap:
-    """The walls add ε0 ε_above t/g per length of slot, and a thin gap gains ε0 (ε_above + ε_below)/π per e-fold."""
+    """The walls add ε0 ε_above t/g per length; a thin gap gains ε0 (ε_above + ε_below)/π per e-fold."""
     gap = np.asarray(gap, dtype=float)
     folds = math.pi * above / (above + below) * thickness / gap
     thin = gap * np.exp(-folds)

@@ -63,7 +63,7 @@ class Rows:
         parts = np.split(solution.derivatives, len(by))
         by_gap = -parts[0]
         if self.field == "TM":
-            # A gap at a subcell's centre moves the lower edge of its own patch and the upper of the one before.
+            # A gap at a subcell's centre moves its own patch's lower edge and the previous one's upper.
             straddles = np.array([row.gap_at_centre for row in self.rows for _ in row.gaps])
             lower, upper = parts[1] / 4 - parts[0] / 2, -parts[1] / 4 - parts[0] / 2
             by_gap[straddles] = (lower + upper[array.previous])[straddles]

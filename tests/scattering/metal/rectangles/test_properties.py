@@ -59,7 +59,7 @@ def test_moving_the_origin_turns_each_order(rows):
     shift = 0.137 * rows.period
     moved = with_rows(rows, lambda row: replace(row, centres=tuple(z + shift for z in row.centres)))
     before, after = rows.solve(lit(rows), COARSE), moved.solve(lit(rows), COARSE)
-    turn = np.exp(2j * math.pi * shift / rows.period * np.array([order for _, order in before.channels]))
+    turn = np.exp(2j * math.pi * shift / rows.period * np.array([order for _, order, *_ in before.channels]))
     assert after.matrix == pytest.approx(turn[:, None] * before.matrix / turn, abs=1e-6)
 
 
@@ -71,7 +71,7 @@ def test_a_doubled_period_changes_nothing(rows):
 
     single = rows.solve(lit(rows), COARSE)
     double = replace(with_rows(rows, twice), period=2 * rows.period).solve(lit(rows), COARSE)
-    for _, order in double.channels:
+    for _, order, *_ in double.channels:
         expected = 0 if order % 2 else reflection(single, order // 2)
         assert reflection(double, order) == pytest.approx(expected, abs=1e-5)
 
