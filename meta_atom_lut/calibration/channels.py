@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from meta_atom_lut.calibration.sweep import ROLE, Sweep
-from meta_atom_lut.readers.traces import EXPRESSION, parse_trace, ports_of
+from meta_atom_lut.readers.traces import EXPRESSION, list_labels, parse_trace, ports_of
 from metasurface_io.errors import InputError
 
 TOP, BOTTOM = 0, 1
 SHEET_TRACES = ("Y", "Z")
 
-_MAGNITUDES, _PHASES = {"mag", "db"}, {"deg", "rad", "phase"}
+_MAGNITUDES, _PHASES = {"mag", "db", "loss"}, {"deg", "rad", "phase"}
 _TOP_NAMES = re.compile(r"(?i)zmax|top|upper|front|(?<![a-z])in(?:put)?\b")
 _BOTTOM_NAMES = re.compile(r"(?i)zmin|bot|lower|back|out")
 
@@ -46,7 +46,9 @@ def assign_roles(sweep: Sweep, grounded: bool) -> Channels:
         kind = "a reflection of one mode into itself, such as S11" + (
             "" if grounded else ", or a transmission"
         )
-        raise sweep.refusal(waves[0], f"this trace couples different ports or modes; export {kind}")
+        raise sweep.refusal(
+            waves[0], f"this trace couples different ports or modes; export {kind}{_ignored(sweep)}"
+        )
     chosen = _chosen_trace(sweep, waves, roles)
     usable = [trace for trace in roles if _is_complete(trace, parts[trace])]
     if not usable or (chosen and chosen not in usable):
@@ -81,9 +83,10 @@ def largest_transmission(table: pd.DataFrame) -> tuple[str, float] | None:
     """The trace between different ports that has the largest typical |S|, and that value."""
     traces = [trace for trace in table["trace"].unique() if trace not in SHEET_TRACES]
     crossing = table[table["trace"].isin([t for t in traces if len({port for port, _ in ports_of(t)}) > 1])]
-    crossing = crossing[crossing["part"].isin(["complex", "re", "im", "mag", "db"])]
+    crossing = crossing[crossing["part"].isin(["complex", "re", "im", "mag", "db", "loss"])]
     values = crossing["value"].to_numpy()
-    in_decibels = (crossing["part"] == "db") | ((crossing["part"] == "mag") & (values.real < 0))
+    values = np.where(crossing["part"] == "loss", -np.abs(values), values)
+    in_decibels = crossing["part"].isin(["db", "loss"]) | ((crossing["part"] == "mag") & (values.real < 0))
     sizes = pd.Series(np.where(in_decibels, 10 ** (values.real / 20), np.abs(values)), crossing.index)
     typical = sizes.groupby(crossing["trace"], observed=True).median().dropna()
     return (str(typical.idxmax()), float(typical.max())) if len(typical) else None
@@ -150,7 +153,7 @@ def _is_complete(trace: str, parts: set[str]) -> bool:
 
 def _incomplete(sweep: Sweep, trace: str, parts: set[str]) -> InputError:
     if expression := sweep.table.attrs.get("expression"):
-        return InputError(expression[0], expression[1], EXPRESSION)
+        return InputError(expression[0], expression[1], EXPRESSION + _ignored(sweep))
     if parts & _MAGNITUDES:
         has, needed = "magnitude only, and the phase is", "ang_deg"
     elif parts & _PHASES:
@@ -162,4 +165,9 @@ def _incomplete(sweep: Sweep, trace: str, parts: set[str]) -> InputError:
     cause = (
         f"the data have the {has} needed: export {needed}({trace}) as well, in this file or in a second one"
     )
-    return sweep.refusal(trace, cause)
+    return sweep.refusal(trace, cause + _ignored(sweep))
+
+
+def _ignored(sweep: Sweep) -> str:
+    labels = sweep.table.attrs.get("ignored")
+    return f". These columns were not read as S-parameters: {list_labels(labels)}" if labels else ""

@@ -103,7 +103,8 @@ def calibrate(
     )
     warnings = [warning for each in measurements for warning in each.warnings]
     warnings += wording.warnings(table, physical, comparisons)
-    notes = wording.notes(setup, physical, comparisons)
+    guesses = (note for each in measurements for note in each.notes)
+    notes = (*guesses, *wording.notes(setup, physical, comparisons))
     return Calibration(
         table,
         physical,

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 
 import pandas as pd
 
@@ -21,7 +21,13 @@ SIZE_NAMES = {
 _KIND_COLUMNS = ("atom", "kind", "type")
 
 
-def split_by_kind(sweep: Sweep, setup: TableSetup) -> dict[AtomKind, Sweep]:
+class RowsOfKind(NamedTuple):
+    sweep: Sweep
+    kind: AtomKind
+    default: AtomKind | None  # if the kind is only a guess from names: what it would be without them
+
+
+def split_by_kind(sweep: Sweep, setup: TableSetup) -> list[RowsOfKind]:
     """A column of kinds decides, and --atom picks from it. Without either, the names in the files do."""
     table, wanted = sweep.table, sweep.options.atom
     default = wanted or next((kind for kind in CALIBRATED_KINDS if kind in setup.kinds), "patch")
@@ -35,16 +41,16 @@ def split_by_kind(sweep: Sweep, setup: TableSetup) -> dict[AtomKind, Sweep]:
         tables = {str(kind): rows for kind, rows in table.groupby(kinds) if wanted in (None, kind)}
     if not tables:
         raise sweep.refusal("--atom", f"no row has the atom {wanted}")
-    parts = {}
+    parts = []
     for kind, rows in tables.items():
         if kind not in CALIBRATED_KINDS:
             cause = (
                 "patches have two sizes, and aren't calibrated" if kind == "patch" else f"{kind!r} is unknown"
             )
             raise sweep.refusal("atom", f"{cause}; data can be for {', '.join(CALIBRATED_KINDS)}")
-        parts[cast(AtomKind, kind)] = part = Sweep(rows, sweep.options, [], sweep.settled | set(keys))
-        if kind != default and not keys:
-            part.warn(f"by their names, these data are taken to be for {kind}s (--atom)")
+        part = Sweep(rows, sweep.options, [], sweep.settled | set(keys))
+        is_guess = kind != default and not keys and default in CALIBRATED_KINDS
+        parts.append(RowsOfKind(part, cast(AtomKind, kind), default if is_guess else None))
     return parts
 
 

@@ -60,3 +60,4 @@ class Measurement:
     # For admittances extracted from S-parameters: |dY/dS|, and dY/d(ln ε) of the stack that was taken off.
     noise_gain: RealArray | None = None
     permittivity_slope: ComplexArray | None = None
+    notes: tuple[str, ...] = ()  # what was guessed in reading the files

@@ -1,6 +1,8 @@
 """From a tidy table of exports to the sheet admittance of each size."""
 
 import math
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,35 +10,20 @@ import pandas as pd
 
 from layouts.cell import AtomKind
 from meta_atom_lut.calibration import variations
-from meta_atom_lut.calibration.channels import SHEET_TRACES, Channels, assign_roles, largest_transmission
-from meta_atom_lut.calibration.extraction import (
-    ENTRIES,
-    Fixture,
-    at_design_frequency,
-    scale_permittivity,
-    sheet_admittances,
-)
-from meta_atom_lut.calibration.kinds import split_by_kind
-from meta_atom_lut.calibration.measurement import ExportOptions, Measurement
+from meta_atom_lut.calibration.channels import Channels, assign_roles, largest_transmission
+from meta_atom_lut.calibration.diagnosis import describe_slips, describe_symptom, describe_unexplained
+from meta_atom_lut.calibration.extraction import ENTRIES, Fixture, scale_permittivity, sheet_admittances
+from meta_atom_lut.calibration.incidence import NamedAngle, named_angles
+from meta_atom_lut.calibration.kinds import RowsOfKind, split_by_kind
+from meta_atom_lut.calibration.measurement import CALIBRATED_KINDS, ExportOptions, Measurement
 from meta_atom_lut.calibration.model_curve import ModelCurve
-from meta_atom_lut.calibration.points import (
-    Points,
-    add_frequencies,
-    bracketing_points,
-    narrow_to_design_frequency,
-)
-from meta_atom_lut.calibration.references import fixture_of
-from meta_atom_lut.calibration.screening import Screen
+from meta_atom_lut.calibration.points import Points, add_frequencies, narrow_to_design_frequency
+from meta_atom_lut.calibration.readings import Reading, best_reading
 from meta_atom_lut.calibration.sizes import add_sizes
-from meta_atom_lut.calibration.sweep import SIZE, Sweep
+from meta_atom_lut.calibration.sweep import Sweep
 from meta_atom_lut.table import TableSetup
 from metasurface_io.errors import InputError
-from metasurface_io.units import format_length
 from scattering.constants import ComplexArray
-
-_SCREENED_SIZES = 40
-_FAINT = 0.2  # an atom's effect on S
-_MOST_GAIN = 1.3  # measured |S| reaches 1.1
 
 
 def measure(
@@ -49,16 +36,65 @@ def measure(
     whole = Sweep(exports, options or ExportOptions())
     variations.apply_selection(whole)
     with np.errstate(all="ignore"):  # missing and absurd values become NaN or inf, and are refused by name
-        return tuple(_measure_kind(sweep, kind, setup) for kind, sweep in split_by_kind(whole, setup).items())
+        return tuple(_measure_rows(rows, setup) for rows in split_by_kind(whole, setup))
 
 
-def _measure_kind(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> Measurement:
-    all_traces = sweep.table
+def _measure_rows(rows: RowsOfKind, setup: TableSetup) -> Measurement:
+    try:
+        reading = _read_as(rows.sweep, rows.kind, setup)
+    except InputError:
+        if fallback := _without_the_guess(rows, setup):
+            return _measurement(fallback)
+        raise
+    if math.isinf(reading.explained_misfit):
+        reading = _without_the_guess(rows, setup) or reading
+    if reading.screening.is_refused:
+        cause = _cause_of_refusal(reading, rows.sweep, setup)
+        raise reading.sweep.refusal(reading.trace, f"{cause}. As read: {'; '.join(reading.sweep.guesses)}")
+    return _measurement(reading)
+
+
+def _without_the_guess(rows: RowsOfKind, setup: TableSetup) -> Reading | None:
+    """The data as the default atom's, if a name suggested another and the default explains them."""
+    reading = _explained_as(rows.sweep, rows.default, setup) if rows.default else None
+    if reading:
+        reading.sweep.warn(f"the names suggest a {rows.kind}, but the data fit a {rows.default} (--atom)")
+    return reading
+
+
+def _explained_as(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> Reading | None:
+    with suppress(InputError):
+        reading = _read_as(sweep, kind, setup)
+        if math.isfinite(reading.explained_misfit):
+            return reading
+    return None
+
+
+def _cause_of_refusal(reading: Reading, unread: Sweep, setup: TableSetup) -> str:
+    screening, curve = reading.screening, reading.curve
+    if screening.symptom is None:
+        return describe_slips(screening, curve, reading.fixture)
+    drawable = [kind for kind in CALIBRATED_KINDS if kind in setup.kinds or kind != "strip"]
+    others = [kind for kind in drawable if kind != curve.kind]
+    if screening.symptom.code == "trend" or not screening.slips:
+        for kind in others:
+            other = _explained_as(unread, kind, setup)
+            if other and all(other.explained_misfit < 3 * slip.misfit for slip in screening.slips):
+                return (
+                    f"{describe_symptom(screening.symptom, curve)}. The data fit a {kind}: give --atom {kind}"
+                )
+    if screening.slips:
+        return describe_slips(screening, curve, reading.fixture)
+    return describe_unexplained(screening.symptom, curve, reading.has_ports, others)
+
+
+def _read_as(unread: Sweep, kind: AtomKind, setup: TableSetup) -> Reading:
+    sweep = unread.copy()
     channels = assign_roles(sweep, setup.stack.grounded)
     add_frequencies(sweep, setup.frequency)
-    incidence = variations.stated_incidence(sweep)
+    angles = named_angles(sweep)
     add_sizes(sweep, kind, setup)
-    if setup.stack.grounded and (leak := largest_transmission(all_traces)) and leak[1] > 0.1:
+    if setup.stack.grounded and (leak := largest_transmission(unread.table)) and leak[1] > 0.1:
         raise sweep.refusal(
             leak[0], f"the sample transmits (|S| is {leak[1]:.2f}), but the config's stack has a ground"
         )
@@ -66,115 +102,58 @@ def _measure_kind(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> Measuremen
     narrow_to_design_frequency(sweep, setup.frequency)
     variations.refuse_second_variable(sweep)
     curve = ModelCurve(setup, kind)
-    _drop_oversized(sweep, curve)
-
     if len(channels.waves) == 1:
-        return _measure_wave(sweep, channels, next(iter(channels.waves)), curve, incidence)[1]
+        return best_reading(sweep, channels, next(iter(channels.waves)), curve, angles)
+    return _best_mode(sweep, channels, curve, angles)
+
+
+def _best_mode(sweep: Sweep, channels: Channels, curve: ModelCurve, angles: Sequence[NamedAngle]) -> Reading:
+    """The user had no say in which modes a Touchstone file holds, so take the one that the atom acts on."""
     ask = sweep.refusal(
         "--trace", f"there are several modes; choose one of {' or '.join(channels.waves.values())}"
     )
     if not channels.is_whole_matrix:
         raise ask
-    # The user had no say in which modes the file holds, so take the one that the atom acts on.
     found, refusals = [], []
     for wave, trace in channels.waves.items():
-        own = replace(sweep, warnings=[*sweep.warnings])
-        own.warn(f"of {len(channels.waves)} modes, that of {trace} behaves as a {kind} and is used (--trace)")
+        own = sweep.copy()
+        own.warn(
+            f"of {len(channels.waves)} modes, that of {trace} behaves as a {curve.kind} and is used (--trace)"
+        )
         try:
-            found.append(_measure_wave(own, channels, wave, curve, incidence))
+            found.append(best_reading(own, channels, wave, curve, angles))
         except InputError as refusal:
             refusals.append(refusal)
     if not found:
         raise refusals[0]
-    found.sort(key=lambda item: item[0])
-    best = found[0][1].admittances
-    for misfit, other in found[1:]:
-        is_same = best.shape == other.admittances.shape and np.allclose(
-            other.admittances, best, rtol=1e-3, atol=0
-        )
-        if not is_same and misfit < max(3 * found[0][0], 0.05):
-            raise ask
-    return found[0][1]
-
-
-def _drop_oversized(sweep: Sweep, curve: ModelCurve) -> None:
-    oversized = sweep.table[SIZE] > curve.sizes[-1] * (1 + 1e-9)
-    limit = f"the largest {curve.kind} in this cell's table, {format_length(curve.sizes[-1])}"
-    if sweep.table[SIZE][~oversized].nunique() < 2:
-        raise sweep.refusal(None, f"a calibration needs values for at least two sizes up to {limit}")
-    if oversized.any():
-        sweep.warn(f"{sweep.table[SIZE][oversized].nunique()} sizes beyond {limit}, are left out")
-        sweep.table = sweep.table[~oversized]
-
-
-def _measure_wave(
-    sweep: Sweep, channels: Channels, wave: str, curve: ModelCurve, incidence: float | None
-) -> tuple[float, Measurement]:
-    """The misfit to the model, and the measurement."""
-    setup, trace, has_ports = curve.setup, channels.waves[wave], wave not in SHEET_TRACES
-    points = bracketing_points(sweep, channels.roles, wave, setup.frequency)
-    if len(points.sizes) < 2:
-        raise sweep.refusal(trace, "a calibration needs values for at least two sizes")
-    fixture = fixture_of(sweep, points, setup, incidence)
-    if channels.preferred:
-        fixture = replace(fixture, entries=(channels.preferred[1:],))
-
-    def extract(points: Points, fixture: Fixture) -> ComplexArray:
-        if has_ports:
-            return sheet_admittances(points, setup, fixture, passive=True).admittances
-        values = points.values[..., 0, 0].conj() if fixture.conjugate else points.values[..., 0, 0]
-        return at_design_frequency(values if wave == "Y" else 1 / values, points.frequencies, setup.frequency)
-
-    if has_ports:
-        _check_magnitudes(sweep, trace, points, setup, fixture)
-        points = _without_drowned(sweep, points, curve, fixture)
-    elif any(fixture.offsets) or sweep.options.reference:
-        sweep.warn("these data are the sheet's own values, so --offset and --reference do nothing")
-    few = points[:: math.ceil(len(points.sizes) / _SCREENED_SIZES)]
-    screen = Screen(curve, few.sizes, fixture.incidence)
-    stated = replace(sweep.options, incidence=incidence)
-    verdict = screen.judge(lambda other: extract(few, other), fixture, stated, has_ports)
-    if verdict.refusal:
-        raise sweep.refusal(trace, verdict.refusal)
-    if verdict.warning:
-        sweep.warn(verdict.warning)
-    measurement = Measurement(
-        curve.kind, points.sizes, extract(points, fixture), fixture.incidence, sweep.describe_files()
+    best, *others = sorted(
+        found, key=lambda each: (each.screening.is_refused, each.screening.misfit, not each.screening.slips)
     )
-    if has_ports:
-        _compare_entries(sweep, points, setup, fixture)
-        measurement = _with_sensitivities(measurement, points, setup, fixture)
-    return verdict.misfit, replace(measurement, warnings=tuple(sweep.warnings))
+    values = best.admittances(best.points, best.fixture)
+    for other in others:
+        if not other.screening.is_refused and other.screening.misfit < max(3 * best.screening.misfit, 0.05):
+            rival = other.admittances(other.points, other.fixture)
+            if rival.shape != values.shape or not np.allclose(rival, values, rtol=1e-3, atol=0):
+                raise ask
+    return best
 
 
-def _check_magnitudes(sweep: Sweep, trace: str, points: Points, setup: TableSetup, fixture: Fixture) -> None:
-    largest = np.nanmax(np.abs(points.values))
-    if not largest <= _MOST_GAIN:
-        cause = f"|S| reaches {largest:.3g}, which no passive sheet gives; check the columns' names and units"
-        raise sweep.refusal(trace, cause)
-    if np.isnan(sheet_admittances(points, setup, fixture).magnitudes).any():
-        cause = (
-            "some sizes lack this trace, or what it takes to undo a renormalisation: the reflections on both "
-            "sides of a transmissive stack, and its transmission. See --reference and --trace"
-        )
-        raise sweep.refusal(trace, cause)
-    if largest > 1.002:
-        sweep.warn(
-            f"|S| reaches {largest:.3f}; the excess over 1 is taken as noise, and the table stays passive"
-        )
-
-
-def _without_drowned(sweep: Sweep, points: Points, curve: ModelCurve, fixture: Fixture) -> Points:
-    """The widest gaps reflect almost as the bare stack does, so noise alone can make them inductive."""
-    found = sheet_admittances(points, curve.setup, fixture)
-    expected = curve.admittance(curve.nominal(points.sizes))
-    is_faint = np.maximum(np.abs(expected), np.abs(found.admittances)) < _FAINT * found.noise_gain
-    drowned = is_faint & (np.abs(np.angle(found.admittances / expected)) > math.pi / 4)
-    if not 0 < drowned.sum() <= len(drowned) / 3:
-        return points
-    sizes = ", ".join(map(format_length, points.sizes[drowned][:6]))
-    sweep.warn(f"at {sizes} the atom changes S less than the data's errors do, so that is left out")
-    return points[~drowned]
+def _measurement(reading: Reading) -> Measurement:
+    sweep, points, fixture, curve = reading.sweep, reading.points, reading.fixture, reading.curve
+    if reading.screening.slips:
+        sweep.warn(describe_slips(reading.screening, curve, fixture))
+    measurement = Measurement(
+        curve.kind,
+        points.sizes,
+        reading.admittances(points, fixture),
+        fixture.incidence,
+        sweep.describe_files(),
+    )
+    if reading.has_ports:
+        _compare_entries(sweep, points, curve.setup, fixture)
+        measurement = _with_sensitivities(measurement, points, curve.setup, fixture)
+    notes = tuple(f"{measurement.source}: {guess}" for guess in sweep.guesses)
+    return replace(measurement, warnings=tuple(sweep.warnings), notes=notes)
 
 
 def _compare_entries(sweep: Sweep, points: Points, setup: TableSetup, fixture: Fixture) -> None:

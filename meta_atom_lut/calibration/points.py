@@ -40,7 +40,9 @@ def add_frequencies(sweep: Sweep, design: float) -> None:
     if BARE_FREQUENCY in table and (bare := table[BARE_FREQUENCY].astype(float)).notna().any():
         # Units lie a factor of 1000 apart, so only one can bring the sweep near the design frequency.
         middle = max(float(bare[bare > 0].median()), 1e-30) if (bare > 0).any() else design
-        hertz = hertz.fillna(bare * 1000.0 ** np.clip(np.round(np.log10(design / middle) / 3), 0, 4))
+        power = int(np.clip(np.round(np.log10(design / middle) / 3), 0, 4))
+        hertz = hertz.fillna(bare * 1000.0**power)
+        sweep.note(f"the frequency has no unit and is taken in {('', 'k', 'M', 'G', 'T')[power]}Hz")
     for key in filter(_WAVELENGTH.fullmatch, sweep.variables):
         hertz = hertz.fillna(SPEED_OF_LIGHT / table[key].astype(float))
         sweep.settled.add(key)
@@ -71,6 +73,7 @@ def _out_of_range(sweep: Sweep, subject: str, hertz: pd.Series, design: float) -
 
 def narrow_to_design_frequency(sweep: Sweep, design: float) -> None:
     """Keeps the few frequencies that matter, so that the rest of the work doesn't grow with the sweep."""
+    _settle_losses(sweep)
     _settle_units(sweep)
     table = sweep.table
     present = np.isfinite(table["value"].to_numpy())
@@ -98,6 +101,23 @@ def _nearest(table: pd.DataFrame, design: float) -> pd.DataFrame:
     return table[distance.abs().groupby(groups, observed=True).rank(method="dense") <= _NEIGHBOURS]
 
 
+def _settle_losses(sweep: Sweep) -> None:
+    """A return loss is −20 log|S| by definition, but is as often given with the sign of |S| in dB."""
+    table = sweep.table
+    is_loss = table["part"] == "loss"
+    if not is_loss.any():
+        return
+    decibels = pd.Series(table["value"].to_numpy().real, table.index).where(is_loss)
+    is_positive = is_loss & (
+        decibels.groupby([table["file"], table["trace"]], observed=True).transform("median") > 0
+    )
+    sweep.note(f"the loss is taken as {'-' if is_positive.any() else ''}20 log|S| since a sheet has no gain")
+    parts = table["part"].cat.set_categories(table["part"].cat.categories.union(["db"]))
+    sweep.table = table.assign(
+        value=table["value"].mask(is_positive, -table["value"]), part=parts.mask(is_loss, "db")
+    )
+
+
 def _settle_units(sweep: Sweep) -> None:
     """Decides what a phase without a unit, and a magnitude that is negative, are in."""
     table = sweep.table
@@ -114,7 +134,9 @@ def _settle_units(sweep: Sweep) -> None:
             if part == "phase" and 6.3 < largest < 20:
                 raise about.refusal(own["trace"].iloc[0], "the phase has no unit; add deg or rad to its name")
             unit = "db" if part == "mag" else "deg" if largest > 6.3 else "rad"
-            if unit != "deg":
+            if unit == "deg":
+                sweep.note("the phase has no unit and is taken in degrees")
+            else:
                 said = (
                     "the magnitude is not positive" if part == "mag" else "the phase has no unit and is small"
                 )

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from layouts.cell import AtomKind
+from meta_atom_lut.calibration.diagnosis import describe_symptom
 from meta_atom_lut.calibration.measurement import Measurement
 from meta_atom_lut.calibration.model_curve import ModelCurve, level
-from meta_atom_lut.calibration.screening import Screen
+from meta_atom_lut.calibration.screening import MOST_FACTOR_OF_A_TABLE, Screen
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
 from scattering.constants import ComplexArray, RealArray
@@ -64,8 +65,9 @@ def _columns(
         cause = f"sizes must be in metres, up to the largest {curve.kind}, {format_length(curve.sizes[-1])}"
         raise InputError(measurement.source, None, cause)
     order = np.argsort(sizes)
-    if symptom := Screen(curve, sizes[order]).symptom(admittances[order]):
-        raise InputError(measurement.source, None, symptom)
+    if symptom := Screen(curve, sizes[order]).symptom(admittances[order], MOST_FACTOR_OF_A_TABLE):
+        cause = f"{describe_symptom(symptom, curve)}; check the config's cell and stack, and each row's atom"
+        raise InputError(measurement.source, None, cause)
 
     levels = level(admittances) - curve.change(sizes, incidence=measurement.incidence)
     spread, slope = np.ones(len(sizes)), np.zeros(len(sizes))

@@ -1,13 +1,17 @@
 """Which variable is the atom's size, and in which unit."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
 from layouts.cell import AtomKind
 from meta_atom_lut.calibration.file_names import UNNAMED, has_split_number, name_variables
+from meta_atom_lut.calibration.incidence import names_an_incidence
 from meta_atom_lut.calibration.kinds import SIZE_NAMES
+from meta_atom_lut.calibration.model_curve import ModelCurve
 from meta_atom_lut.calibration.sweep import HERTZ, SIZE, Sweep
-from meta_atom_lut.calibration.variations import BOOKKEEPING, INCIDENCE, list_values
+from meta_atom_lut.calibration.variations import BOOKKEEPING, list_values
 from meta_atom_lut.readers.variables import split_key
 from meta_atom_lut.table import TableSetup
 from metasurface_io.units import format_length, length_unit
@@ -16,6 +20,7 @@ from scattering.constants import RealArray
 MAX_SIZES = 20_000
 
 _GUESSED_UNITS = ("nm", "um", "mm", "m", "mil")
+_LENGTH_NAMES = re.compile(r"(?i)(?!.*(?:gap|slot))(?:.*patch.*|.*length|len|side|l[_ ]?[xyzp]?)")
 
 
 def add_sizes(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> None:
@@ -55,6 +60,7 @@ def add_sizes(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> None:
         )
     sweep.table = sweep.table.assign(**{SIZE: sizes})
     sweep.settled.update(keys)
+    sweep.size_name = name
     smallest, largest, pitch = np.nanmin(sizes), np.nanmax(sizes), _pitch(kind, setup)
     if largest >= pitch or smallest < 0 or (smallest < setup.process.min_gap / 100 and kind != "meander"):
         cause = (
@@ -63,6 +69,25 @@ def add_sizes(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> None:
             "and the config's [cells]"
         )
         raise sweep.refusal(name, cause)
+
+
+def size_meanings(sweep: Sweep, curve: ModelCurve) -> list[Sweep]:
+    """The sweep with each meaning that its variable may have, the likelier first.
+
+    A gap's sweep is often one of the metal between the gaps, the patch's length.
+    """
+    name, kind, pitch = sweep.size_name, curve.kind, _pitch(curve.kind, curve.setup)
+    direct = sweep.copy()
+    direct.note(f"{name} is taken as the size of a {kind} (--parameter and --atom)")
+    meanings = [direct]
+    gaps = np.rint((pitch - sweep.table[SIZE]) * 1e12) / 1e12
+    if kind == "gap" and gaps.min() >= curve.sizes[0] / 100:
+        lengths = sweep.copy()
+        lengths.table = sweep.table.assign(**{SIZE: gaps})
+        lengths.note(f"{name} is taken as the patch's length along E: gap = {format_length(pitch)} - length")
+        meanings = [lengths, direct] if _LENGTH_NAMES.fullmatch(name) else [direct, lengths]
+        meanings[1].warn(f"the data decide whether {name} is a gap or a patch's length, and not its name")
+    return meanings
 
 
 def _pitch(kind: AtomKind, setup: TableSetup) -> float:
@@ -79,7 +104,7 @@ def _candidates(sweep: Sweep) -> list[str]:
     several_frequencies = len(table.drop_duplicates(HERTZ)) > 1
     for key in sweep.variables:
         name, unit = split_key(key)
-        if unit not in ("m", None) or BOOKKEEPING.fullmatch(name) or INCIDENCE.fullmatch(name):
+        if unit not in ("m", None) or BOOKKEEPING.fullmatch(name) or names_an_incidence(name):
             continue
         if key in sweep.settled or not _varies(sweep, sweep.keys_named(name)):
             continue
@@ -96,6 +121,7 @@ def _swept_keys(sweep: Sweep, kind: AtomKind) -> list[str]:
     names = _candidates(sweep)
     if len(names) > 1:
         usual = [name for name in names if SIZE_NAMES[kind].fullmatch(name)]
+        usual = usual or [name for name in names if _LENGTH_NAMES.fullmatch(name)]
         if len(usual) != 1:
             cause = f"several variables are swept ({', '.join(names[:8])}); name the {kind}'s size"
             raise sweep.refusal("--parameter", cause)
@@ -112,7 +138,7 @@ def _keys_from_file_names(sweep: Sweep, kind: AtomKind) -> list[str]:
         swept = [key for key in named.columns if named[key].nunique() > 1 and named[key].notna().all()]
         lengths = [key for key in swept if split_key(key)[1] == "m"]
         # A number with neither a unit nor a telling name may merely count the files.
-        usual = [key for key in swept if SIZE_NAMES[kind].fullmatch(key)]
+        usual = [key for key in swept if SIZE_NAMES[kind].fullmatch(key) or _LENGTH_NAMES.fullmatch(key)]
         usual = [key for key in usual if key != UNNAMED or sweep.options.unit]
         keys = [key for key in swept if split_key(key)[0] == wanted] or lengths or usual
         if len(keys) > 1:

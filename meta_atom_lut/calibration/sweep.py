@@ -1,6 +1,6 @@
 """A tidy table on its way to one sweep, with what the user must be told about the choices made."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +19,12 @@ class Sweep:
     options: ExportOptions
     warnings: list[str] = field(default_factory=list)
     settled: set[str] = field(default_factory=set)  # variables that are accounted for
+    guesses: list[str] = field(default_factory=list)  # those that are too ordinary for a warning
+    size_name: str = ""  # the variable behind the column SIZE
+
+    def copy(self) -> "Sweep":
+        """For trying a reading, whose warnings and guesses must not stay if it is dropped."""
+        return replace(self, warnings=[*self.warnings], settled={*self.settled}, guesses=[*self.guesses])
 
     @property
     def files(self) -> list[str]:
@@ -37,6 +43,10 @@ class Sweep:
 
     def warn(self, message: str) -> None:
         self.warnings.append(f"{self.describe_files()}: {message}")
+
+    def note(self, guess: str) -> None:
+        if guess not in self.guesses:
+            self.guesses.append(guess)
 
     def keys_named(self, name: str) -> list[str]:
         """A variable has two keys when only some of the files give its unit."""

@@ -1,4 +1,4 @@
-"""The variables other than the size: the user's choice among them, the angle, and none left swept."""
+"""The variables other than the size: the user's choice among them, and none left swept."""
 
 import math
 import re
@@ -6,7 +6,6 @@ import re
 import numpy as np
 import pandas as pd
 
-from meta_atom_lut.calibration.file_names import name_variables
 from meta_atom_lut.calibration.sweep import HERTZ, ROLE, SIZE, Sweep
 from meta_atom_lut.readers.variables import Value, named_value, split_key
 from metasurface_io.units import format_frequency, format_length
@@ -16,10 +15,6 @@ BOOKKEEPING = re.compile(
     r"(?i)(mesh.?)?pass(es)?|.*\b(id|index|no|nr)|(run|sim|file|case|row|point|sweep|part|sample|coupon|dv|unnamed)"
     r"[_ ]?(id|number)?|#|n|origin|notes?|comments?|date|time|delta.?s|tet\w*|mesh.*|to_normal"
 )
-INCIDENCE = re.compile(
-    r"(?i)(scan_?)?(theta|θ)(_?(scan|inc|in|i|0|deg))?|inc|incidence|inc\w*[_ ]angle|aoi|angle.*"
-)
-_AZIMUTH = re.compile(r"(?i).*(phi|φ|pol|phase|azimuth).*")
 _MESH_PASS = re.compile(r"(?i)(mesh.?)?pass")
 
 
@@ -47,10 +42,10 @@ def apply_selection(sweep: Sweep) -> None:
         if text == "*":
             sweep.settled.update(keys)
         else:
-            _keep(sweep, keys, text, "--select")
+            keep_value(sweep, keys, text, "--select")
 
 
-def _keep(sweep: Sweep, keys: list[str], text: str, option: str) -> None:
+def keep_value(sweep: Sweep, keys: list[str], text: str, option: str) -> None:
     wanted_key, wanted = named_value("x", text)
     chosen = np.zeros(len(sweep.table), dtype=bool)
     for key in keys:
@@ -71,48 +66,6 @@ def _equal(value: Value, wanted: Value, text: str, scales: tuple[float, ...]) ->
     if isinstance(value, str) or isinstance(wanted, str):
         return str(value).casefold() == text.strip().casefold()
     return any(math.isclose(value, wanted * scale, rel_tol=1e-5, abs_tol=1e-15) for scale in scales)
-
-
-def stated_incidence(sweep: Sweep) -> float | None:
-    """Degrees, from the option, a variable or the files' names; None if nothing says."""
-    given = sweep.options.incidence
-    angles = [
-        key for key in sweep.variables if split_key(key)[1] in ("deg", None) and key not in sweep.settled
-    ]
-    keys = [key for key in angles if INCIDENCE.fullmatch(split_key(key)[0])]
-    for key in keys:
-        if given is not None and sweep.table[key].nunique() > 1:
-            _keep(sweep, [key], f"{given:.10g}", "--incidence")
-    found = [(key, value) for key in keys for value in sweep.table[key].dropna().unique()]
-    if not found:
-        named = (item for file in sweep.files for item in name_variables(file).items())
-        found = [(key, value) for key, value in named if INCIDENCE.fullmatch(split_key(key)[0])]
-    sweep.settled.update(keys)
-    values = sorted({round(abs(value), 6) for _, value in found if not isinstance(value, str)})
-    name = split_key(found[0][0])[0] if found else ""
-    if len(values) > 1 and (given is None or not keys):
-        listed = ", ".join(f"{value:g}" for value in values[:6])
-        mend = f"--select {name}={values[0]:g}" if keys else "the files of one angle"
-        raise sweep.refusal(name, f"{name} is swept as well as the size ({listed}); choose one with {mend}")
-    if given is not None:
-        if values and abs(abs(given) - values[0]) > 0.01:
-            sweep.warn(f"--incidence {given:g} is used, although {name} is {values[0]:g}")
-        return abs(given)
-    if found:
-        key = found[0][0]
-        may_be_radians = values and split_key(key)[1] is None and 0 < values[0] < 1.6
-        if not values or may_be_radians or values[0] >= 90:
-            cause = f"{describe(*found[0])} is no clear angle of incidence in degrees; give --incidence"
-            raise sweep.refusal(name, cause)
-        return float(values[0])
-    for key in angles:
-        name, unit = split_key(key)
-        if unit == "deg" and not _AZIMUTH.fullmatch(name) and any(sweep.table[key].dropna().unique()):
-            cause = (
-                f"this angle ({list_values(key, sweep.table[key])}°) may be the incidence; give --incidence"
-            )
-            raise sweep.refusal(name, cause)
-    return None
 
 
 def keep_last_mesh_pass(sweep: Sweep) -> None:

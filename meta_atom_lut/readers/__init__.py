@@ -1,6 +1,6 @@
 """Readers of what simulators, instruments and spreadsheets export. They know formats, and no physics.
 
-A dialect is a module with `recognises(head)` and `read(path, text)`, and a place in `_DIALECTS`.
+A dialect is a module with `recognises(path, head)` and `read(path, text)`, and a place in `_DIALECTS`.
 """
 
 import re
@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from meta_atom_lut.readers import comsol, cst, hfss, plain, touchstone
-from meta_atom_lut.readers.tidy import Curve, tidy_table
+from meta_atom_lut.readers.tidy import UNREAD, Curve, tidy_table
 from meta_atom_lut.readers.traces import EXPRESSION
 from metasurface_io.errors import InputError
 from metasurface_io.text import read_text
@@ -19,6 +19,11 @@ from metasurface_io.text import read_text
 MAX_BYTES = 250_000_000  # of all files together
 
 _DIALECTS = (touchstone, cst, comsol, hfss, plain)  # the last recognises anything
+# These hold lines that another dialect would take for its own.
+_OTHER_FORMATS = {
+    "a CITI": re.compile(r"(?im)^CITIFILE\b"),
+    "an MDIF": re.compile(r"(?im)^BEGIN[ \t]+\w+[ \t]*\n\s*(?:%|#[ \t]*(?:AC\b|\(|[kmg]?hz\b))"),
+}
 _FULL_WIDTH = re.compile("[\uff01-\uff5e]")  # ASCII as East Asian keyboards type it
 _HEAD = 100_000  # characters by which a dialect is recognised
 
@@ -57,8 +62,12 @@ def _read(path: Path) -> list[Curve]:
     text = text.replace("−", "-").replace("\u00a0", " ")
     if not text.isascii():
         text = _FULL_WIDTH.sub(lambda match: chr(ord(match[0]) - 0xFEE0), text)
-    dialect = next(dialect for dialect in _DIALECTS if dialect.recognises(text[:_HEAD]))
+    for name, signature in _OTHER_FORMATS.items():
+        if signature.search(text, 0, _HEAD):
+            raise InputError(path, None, f"is {name} file, which isn't read; export Touchstone or CSV")
+    dialect = next(dialect for dialect in _DIALECTS if dialect.recognises(path, text[:_HEAD]))
     curves: list[Curve] = dialect.read(path, text)
-    if not any(curve.part != "expression" for curve in curves):
-        raise InputError(path, curves[0].trace if curves else None, EXPRESSION if curves else "holds no data")
+    if all(curve.part in UNREAD for curve in curves):
+        expression = next((curve.trace for curve in curves if curve.part == "expression"), None)
+        raise InputError(path, expression, EXPRESSION if expression else "holds no data")
     return curves

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from meta_atom_lut.delimited import split_cells
-from meta_atom_lut.readers.columns import read_columns, rejoin, split_header
+from meta_atom_lut.readers.columns import read_columns
+from meta_atom_lut.readers.header import rejoin, split_header
 from meta_atom_lut.readers.tidy import Curve
 
 _SIGNATURE = re.compile(
@@ -14,7 +15,7 @@ _SIGNATURE = re.compile(
 _ONE_ASSIGNMENT = re.compile(r"\w+=\S+(?: \w+)?")
 
 
-def recognises(head: str) -> bool:
+def recognises(path: Path, head: str) -> bool:
     return _SIGNATURE.search(head) is not None
 
 

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from meta_atom_lut.readers.columns import curve_of, no_trace, rejoin
+from meta_atom_lut.readers.columns import curve_of
+from meta_atom_lut.readers.header import no_trace, rejoin
 from meta_atom_lut.readers.rows import numbers, read_rows, row_shape
-from meta_atom_lut.readers.tidy import Curve
+from meta_atom_lut.readers.tidy import Curve, unread_column
 from meta_atom_lut.readers.traces import parse_trace
 from meta_atom_lut.readers.variables import REFERENCE, Value, column_variable, design_variables, split_label
 from metasurface_io.errors import InputError
@@ -24,7 +25,8 @@ _HEADER = re.compile(
     r'[#"\s]*(Frequency\s*/\s*\w+|[^"\t;\n]{1,40}?(?=["\t;]| {2}))[\s",;]+(.*)', re.IGNORECASE
 )
 _SIGNATURE = re.compile(
-    r'^"?#\s*Parameters\s*=\s*\{|^[#" \t]*Frequency\s*/.*\n[\s,;]*+["#\' ]*-{5}', re.IGNORECASE | re.MULTILINE
+    r'^"?#\s*Parameters\s*=\s*\{|^(?:[#" \t]*Frequency\s*/|#"[^"\n]+"\t").*\n[\s,;]*+["#\' ]*-{5}',
+    re.IGNORECASE | re.MULTILINE,
 )
 _TEXT_LINE = re.compile(r'^(?![ \t"]*[-+]?[.,]?\d).+', re.MULTILINE)
 _FIRST_ROW = re.compile(r'^[ \t"]*[-+]?[.,]?\d.*', re.MULTILINE)
@@ -37,7 +39,7 @@ class _Block(NamedTuple):
     parameters: dict[str, Value]
 
 
-def recognises(head: str) -> bool:
+def recognises(path: Path, head: str) -> bool:
     return _SIGNATURE.search(head) is not None
 
 
@@ -68,7 +70,7 @@ def read(path: Path, text: str) -> list[Curve]:
         for block, start, stop in zip(blocks, bounds, bounds[1:], strict=False)
         for curve in _curves(path, block, table[:, start:stop])
     ]
-    if not curves:
+    if all(curve.part == "ignored" for curve in curves):
         raise no_trace(path, blocks[0].labels)
     return curves
 
@@ -124,6 +126,7 @@ def _curves(path: Path, block: _Block, columns: NDArray[np.float64]) -> Iterator
         name, variation = split_label(label)
         trace = parse_trace(name)
         if trace is None or trace.name is None:
+            yield unread_column(label)
             continue
         if trace.part == "phase":
             trace = trace._replace(part="deg")

@@ -9,7 +9,7 @@ from meta_atom_lut.readers.tidy import Curve
 _TRACE_WITH_UNIT = re.compile(r"\bSt?\([^()\n]{3,130}\)\)? \[\w*\]", re.IGNORECASE)
 
 
-def recognises(head: str) -> bool:
+def recognises(path: Path, head: str) -> bool:
     return _TRACE_WITH_UNIT.search(head) is not None
 
 

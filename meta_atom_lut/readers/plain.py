@@ -8,13 +8,14 @@ from meta_atom_lut.readers.columns import read_columns
 from meta_atom_lut.readers.tidy import Curve
 from meta_atom_lut.readers.traces import Trace, parse_trace
 
-_PARTNERS = {"mag": ("phase", "deg", "rad"), "db": ("phase", "deg", "rad"), "re": ("im",), "im": ("re",)}
-_PARTNERS |= dict.fromkeys(("phase", "deg", "rad"), ("mag", "db"))
+_MAGNITUDES, _PHASES = ("mag", "db", "loss"), ("phase", "deg", "rad")
+_PARTNERS: dict[str, tuple[str, ...]] = {"re": ("im",), "im": ("re",)}
+_PARTNERS |= dict.fromkeys(_MAGNITUDES, _PHASES) | dict.fromkeys(_PHASES, _MAGNITUDES)
 _ALSO_A_VARIABLE = re.compile(r"ang|amp", re.IGNORECASE)  # an angle of incidence, a meander's amplitude
 _LONE_LETTERS = {"Y": Trace("Y", "complex"), "Z": Trace("Z", "complex"), "C": Trace("Y", "capacitance")}
 
 
-def recognises(head: str) -> bool:
+def recognises(path: Path, head: str) -> bool:
     return True
 
 

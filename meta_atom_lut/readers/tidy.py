@@ -11,6 +11,9 @@ from meta_atom_lut.readers.traces import Part
 from meta_atom_lut.readers.variables import BARE_FREQUENCY, FREQUENCY, REFERENCE, Value
 
 FIXED_COLUMNS = ("file", "trace", "part", "value", REFERENCE, FREQUENCY, BARE_FREQUENCY)
+UNREAD = ("expression", "ignored")
+
+_MOST_IGNORED = 20  # pandas copies a table's attrs at every step
 
 
 class Curve(NamedTuple):
@@ -22,14 +25,20 @@ class Curve(NamedTuple):
     variables: Mapping[str, Value | NDArray[Any]]
 
 
+def unread_column(label: str, part: Part = "ignored") -> Curve:
+    return Curve(label, part, np.empty(0), {})
+
+
 def tidy_table(files: Mapping[str, Sequence[Curve]]) -> pd.DataFrame:
     """Labels and variables are categorical, so that a file's many fixed parameters cost a byte a row.
 
-    Expressions are not data; `attrs["expression"]` names the first, for the message if nothing else serves.
+    For the message if the traces don't serve, `attrs["expression"]` names the first expression, and
+    `attrs["ignored"]` the columns that may have been meant as traces.
     """
     labelled = [(file, curve) for file, curves in files.items() for curve in curves]
     expression = next(((file, curve.trace) for file, curve in labelled if curve.part == "expression"), None)
-    labelled = [(file, curve) for file, curve in labelled if curve.part != "expression"]
+    ignored = dict.fromkeys(curve.trace for _, curve in labelled if curve.part in UNREAD)
+    labelled = [(file, curve) for file, curve in labelled if curve.part not in UNREAD]
     curves = [curve for _, curve in labelled]
     lengths = np.array([len(curve.values) for curve in curves])
     spellings: dict[str, str] = {}
@@ -42,7 +51,7 @@ def tidy_table(files: Mapping[str, Sequence[Curve]]) -> pd.DataFrame:
     for name, pieces in _variables(curves).items():
         columns[name] = _spread(pieces, lengths) if name in FIXED_COLUMNS else _categories(pieces, lengths)
     table = pd.DataFrame(columns, copy=False)
-    table.attrs["expression"] = expression
+    table.attrs.update(expression=expression, ignored=tuple(ignored)[:_MOST_IGNORED])
     return table
 
 

@@ -10,26 +10,43 @@ from typing import Any
 import numpy as np
 
 from meta_atom_lut.readers.tidy import Curve
-from meta_atom_lut.readers.variables import FREQUENCY, REFERENCE, Value, assignments
+from meta_atom_lut.readers.variables import FREQUENCY, REFERENCE, Value, noted_variables
 from metasurface_io.errors import InputError
 
 MAX_PORTS = 32
 
-_OPTION = r"(?:[kmg]?hz|[syzgh]|ma|db|ri|r[ \t]*\(?[-+.,\de]+j?(?:[ \t]+[.\d]+)*|ohms?)"
+_OPTION = r"(?:[kmg]?hz|[syzgh]|ma|db|ri|r[ \t]*\(?[-+.,\de]+j?(?:[ \t]+[.\d]+)*|r|ohms?)"
 _OPTION_LINE = re.compile(
     rf"^[ \t\"]*#((?:[ \t]*\b{_OPTION}\b[.)]?){{1,6}})[ \t\",;]*(?:!.*)?$", re.IGNORECASE | re.MULTILINE
 )
-_BARE_OPTION_LINE = re.compile(r"\A(?:\s*+!.*\n)+\s*#[ \t]*$|^\[Version\]", re.IGNORECASE | re.MULTILINE)
+_EMPTY_OPTION_LINE = re.compile(r"(?m)^[ \t]*#[ \t]*$")
+# What no other format has: a parameter with a format, a keyword, or the comments that go with the format.
+_SIGNATURE = re.compile(
+    rf"^[ \t\"]*#(?=.{{0,30}}\b[syzgh]\b)(?=.{{0,30}}\b(?:ma|db|ri|r[ \t]*\d+)\b)(?:[ \t]*\b{_OPTION}\b){{2}}"
+    r"|^[ \t\"]*(?:\[(?:Version|Number of Ports|Network Data)\]|!\s*Port Impedance\s*[-+.\d])"
+    r"|\A(?:\s*+!.*\n)+\s*#[ \t]*$",
+    re.IGNORECASE | re.MULTILINE,
+)
+_SUFFIX = re.compile(r"(?i)\.(?:[syz]\d+p|ts)")
+_COLUMN_NAMES = re.compile(r'(?m)^[ \t"]*[^\W\d]|^"?#\s*(?:Parameters|")|^%')
+_TRIANGLE = re.compile(r"(?im)^[ \t]*\[Matrix Format\]\s*(?:upper|lower)")
+_TWO_PORT_ORDER = re.compile(r"(?im)^[ \t]*\[Two-Port Data Order\].*")
 _DATA_LINE = re.compile(r'^[ \t"]*([-+.]?\d[^!\n]*)', re.MULTILINE)
 _HOLDS_NUMBERS = re.compile(r"(?i)[-+.\d#]|\[reference|!\s*(?:gamma|port impedance)")
 _INFORMATION = re.compile(r"\[Begin Information\].{0,20000}?\[End Information\]", re.IGNORECASE | re.DOTALL)
-_NOTED_LENGTH = re.compile(r"(?i)^\s*(\w+):(?=\s*[.,\d]+\s?(?:[nuµμm]m|mil)\s*$)")  # as in `gap: 3 um`
 _HFSS_PORT = re.compile(r"!\s*Port\s*\[(\d+)\]\s*=\s*([^\n,]*)", re.IGNORECASE)
 _CST_PORT = re.compile(r"!\s*Touchstone port\s*(\d+)\s*=\s*(.*)", re.IGNORECASE)
 
 
-def recognises(head: str) -> bool:
-    return bool(_OPTION_LINE.search(head) or _BARE_OPTION_LINE.search(head))
+def recognises(path: Path, head: str) -> bool:
+    """A short line such as `# GHz` may be anybody's comment, unless the file has no column names."""
+    if _SIGNATURE.search(head):
+        return True
+    has_options = _OPTION_LINE.search(head) is not None
+    has_names = _COLUMN_NAMES.search(head) is not None
+    if _SUFFIX.fullmatch(path.suffix):
+        return has_options or not has_names
+    return has_options and not has_names
 
 
 def read(path: Path, text: str) -> list[Curve]:
@@ -38,6 +55,10 @@ def read(path: Path, text: str) -> list[Curve]:
     if first_row is None:
         raise InputError(path, None, "this Touchstone file has no rows of numbers")
     preamble = text[: first_row.start()]
+    if not (_OPTION_LINE.search(preamble) or _EMPTY_OPTION_LINE.search(preamble)):
+        found = re.search(r"(?m)^\s*(#.{0,60})", preamble)
+        fault = f"its option line, {found[1]!r}, isn't understood" if found else "it has no option line"
+        raise InputError(path, None, f"this is a Touchstone file, but {fault}; one reads `# GHz S RI R 50`")
     network = _parse(path, text, preamble)
     frequencies, matrices = network.get_sparameter_arrays()
     references = np.array(network.z0, dtype=complex)
@@ -48,8 +69,12 @@ def read(path: Path, text: str) -> list[Curve]:
         raise InputError(path, None, "not every frequency has its port impedances; is the file cut short?")
     # The option line's R is then a formality; CST writes R 0.
     is_stated = network.has_hfss_port_impedances or network.reference is not None
-    if is_raw and not is_stated:
+    if not is_stated and (is_raw or _has_bare_r(preamble)):
         references[:] = np.nan
+    elif network.s_def not in (None, "traveling") and references.imag.any():
+        from skrf.network import s2s
+
+        matrices = s2s(matrices, references, "traveling", network.s_def)  # they differ for complex impedances
     references[references == 0] = np.nan
 
     variables: dict[str, Any] = _variables(preamble) | {FREQUENCY: frequencies}
@@ -83,6 +108,12 @@ def _stated_resistance(preamble: str) -> float:
     return float(match[1]) if match else 0.0
 
 
+def _has_bare_r(preamble: str) -> bool:
+    """scikit-rf writes it where the impedances follow in comments."""
+    options = _OPTION_LINE.search(preamble)
+    return options is not None and options[1].casefold().split()[-1] == "r"
+
+
 def _parse(path: Path, text: str, preamble: str) -> Any:
     from skrf.io.touchstone import Touchstone
 
@@ -91,6 +122,9 @@ def _parse(path: Path, text: str, preamble: str) -> Any:
         raise InputError(path, None, f"has {ports} ports, and the limit is {MAX_PORTS}")
     if option_line := _OPTION_LINE.search(text):
         text = text[: option_line.start()] + _in_usual_order(path, option_line[1]) + text[option_line.end() :]
+    if ports == 2 and _TRIANGLE.search(preamble):
+        # A triangle has no order. Given 21_12, scikit-rf transposes it first, and mirrors the empty half.
+        text = _TRIANGLE.sub(r"[Two-Port Data Order] 12_21\n\g<0>", _TWO_PORT_ORDER.sub("", text))
     file = _EndingFile(text)
     file.name = f"data.s{ports}p"
     try:
@@ -152,9 +186,8 @@ def _port_count(path: Path, text: str, preamble: str) -> int:
 def _variables(preamble: str) -> dict[str, Value]:
     variables: dict[str, Value] = {}
     for line in preamble.splitlines():
-        comment = _NOTED_LENGTH.sub(r"\1=", line.partition("!")[2])
         if not _HFSS_PORT.search(line) and not _CST_PORT.search(line):
-            variables |= assignments(comment.partition("{")[2] or comment, spaced_names="{" in comment)
+            variables |= noted_variables(line.partition("!")[2])
     return {key: value for key, value in variables.items() if not key.startswith("frequency")}
 
 

@@ -6,12 +6,26 @@ A label is a trace only if every word and sign in it is understood, so that an e
 
 import math
 import re
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Literal, NamedTuple
 
-# "phase" has no stated unit. A capacitance (F) or an inductance (H) is the imaginary part of the trace Y.
+# "phase" has no stated unit, and "loss" is in dB of either sign. An "expression" or an "ignored" column
+# has no values. A capacitance (F) or an inductance (H) is the imaginary part of the trace Y.
 Part = Literal[
-    "complex", "re", "im", "mag", "db", "deg", "rad", "phase", "capacitance", "inductance", "expression"
+    "complex",
+    "re",
+    "im",
+    "mag",
+    "db",
+    "loss",
+    "deg",
+    "rad",
+    "phase",
+    "capacitance",
+    "inductance",
+    "expression",
+    "ignored",
 ]
 
 EXPRESSION = (
@@ -34,9 +48,10 @@ _PARTS = _words(
     {
         "re": "re real",
         "im": "im imag imaginary",
-        "mag": "mag magnitude abs amp ampl amplitude modulus lin linear linmag",
-        "db": "db db20 logmag",
-        "phase": "phase ph pha arg ang angle cang unwrapped",
+        "mag": "mag magnitude abs amp ampl amplitude modulus lin linear linmag linm mlin",
+        "db": "db db20 logmag logm mlog",
+        "loss": "returnloss insertionloss",
+        "phase": "phase ph pha arg ang angle cang unwrap unwrapped uphase",
         "deg": "deg degree degrees °",
         "rad": "rad radian radians",
     }
@@ -67,6 +82,8 @@ _SHEET: dict[tuple[str, ...], tuple[str, Part | None, dict[str, float]]] = {
     ("inductance", "ls", "l"): ("Y", "inductance", _HENRIES),
 }
 
+_LISTED = 12  # labels in a message
+
 _PORT = r"[\w .-]{1,60}?"
 _CST_PORT = r"[xyz]m(?:ax|in)|\d{1,3}"
 _AFTER_A_PART = "|".join(f"(?<={word})" for word in _PARTS)
@@ -75,11 +92,13 @@ _S_PARAMETERS = tuple(
     for pattern in (
         rf"(?<![a-z])St?\(\s*(?P<a>{_PORT})(?::(?P<m>\d+))?\s*[,;]\s*(?P<b>{_PORT})(?::(?P<n>\d+))?\s*\)",
         rf"(?<![a-z])S(?P<a>{_CST_PORT})(?:\((?P<m>\d+)\))?[,;.]\s?(?P<b>{_CST_PORT})(?:\((?P<n>\d+)\))?",
+        r"(?<![a-z])S\[(?P<a>\d{1,2}),\s?(?P<b>\d{1,2})\]",
         r"S-parameter(?=.{0,9}?(?P<a>\d)(?P<b>\d)[- ]component)",
         rf"(?:(?<![a-z])|{_AFTER_A_PART})S[_ ]?(?P<a>[1-9])_?(?P<b>[1-9])(?!\d)",
     )
 )
 _WAVES = dict.fromkeys(("reflection", "refl", "gamma", "γ", "r", "s"), "S(1,1)")
+_LOSSES = {"returnloss": "S(1,1)", "insertionloss": "S(2,1)"}
 _WAVES |= dict.fromkeys(("transmission", "trans", "t"), "S(2,1)")
 # Nothing but words, brackets, separators, and hyphens that join words.
 _HARMLESS = re.compile(
@@ -87,10 +106,12 @@ _HARMLESS = re.compile(
 )
 # After a function of S, a hyphen is a minus sign, and degrees over radians are a quotient.
 _FORMULA = re.compile(r"\w\(St?\(.*\)\)\s?-|deg\(.*\)\s?/\s?rad|rad\(.*\)\s?/\s?deg", re.IGNORECASE)
+_SCIKIT_RF = re.compile(r"(?i)^s_([a-z_]+) (\d\d)$")  # `s_db 11`, of Network.to_dataframe
 # Counters and prefixes that programs add to a trace's name.
 _IDLE = re.compile(
     r"\d\d[- ]component|\b(?:comp|emw|ewfd)\d\.|\s[(\[]\d+[)\]]|\[-\]|trc\d+_|(?<=\))_\d+\b"
-    r"|global variable probe \d+",
+    r"|global variable probe \d+|\b(?:tr|trace|ch)\s?\d+(?:\b|_)|^(?:1D Results\\)?S-Parameters\\"
+    r"|\s/\s1(?=\])|(?<= u )_\d+\b",
     re.IGNORECASE,
 )
 
@@ -99,6 +120,7 @@ _IDLE = re.compile(
 def parse_trace(label: str) -> Trace | None:
     """The trace under `label`, or None if it is some other column."""
     label = " ".join(label.split())[:1000]
+    label = _SCIKIT_RF.sub(r"S\2 \1", label)
     for pattern in _S_PARAMETERS:
         if match := pattern.search(label):
             found = match.groupdict()
@@ -113,6 +135,12 @@ def parse_trace(label: str) -> Trace | None:
     return _named_trace(words) if words else None
 
 
+def list_labels(labels: Sequence[str]) -> str:
+    return ", ".join(repr(label[:60]) for label in labels[:_LISTED]) + (
+        ", …" if len(labels) > _LISTED else ""
+    )
+
+
 def ports_of(trace: str) -> tuple[tuple[str, int | None], ...]:
     """The port and mode that an S-parameter's wave leaves by, and those that it came in by."""
     ends = (end.rpartition(":") for end in trace[2:-1].split(",", 1))
@@ -125,6 +153,8 @@ def _split(text: str) -> list[str] | None:
     """The words of a label, or None if it has arithmetic in it."""
     text = re.sub(r"\|([^|]*)\|", r" mag \1", _IDLE.sub(" ", text)).replace("∠", " phase ")
     text = re.sub(r"\b([Rr]e|[Ii]m)(?=[YZ])|(?<=\b[YZC])(?=[Rr]e|[Ii]m|sheet|eff)", r"\1 ", text)
+    text = re.sub(r"(?i)(return|insertion)[ _-]loss", r"\1loss", text)
+    text = re.sub(r"(?i)log[ _.-]+mag(?:nitude)?", "logmag", text)  # but log(mag(S11)) is an expression
     if not _HARMLESS.fullmatch(" ".join(text.split())):
         return None
     words = re.findall(r"[^\W_]+|°", text.casefold().replace("μ", "u"))
@@ -138,6 +168,8 @@ def _part(words: list[str]) -> Part | None:
     kinds = set(parts)
     if kinds and kinds <= {"phase", "deg", "rad"}:  # in `ang_deg(…) [rad]` the last unit holds
         return next((part for part in reversed(parts) if part != "phase"), "phase")
+    if "loss" in kinds and kinds <= {"loss", "mag", "db"}:
+        return "loss"
     if kinds == {"mag", "db"}:
         return "db"
     return None if len(kinds) > 1 else parts[0] if parts else "complex"
@@ -157,6 +189,7 @@ def _named_trace(words: list[str]) -> Trace | None:
             is_angle = part in ("deg", "rad", "phase")
             return Trace(trace, fixed_part or part, math.prod(units[unit] for unit in stated if not is_angle))
     waves = {_WAVES[word] for word in words if word in _WAVES}
+    waves |= {_LOSSES[word] for word in words if word in _LOSSES}
     rest = [word for word in words if word not in _WAVES]
     part = _part(rest)
     if part is None or len(waves) > 1 or (part in ("deg", "rad") and not _says_phase(rest)):

@@ -18,7 +18,7 @@ BARE_FREQUENCY = "frequency"  # in a unit that the file doesn't state
 REFERENCE = "reference [ohm]"  # of the port that a wave leaves by; NaN where the file states none
 
 _REFERENCE_NAMES = re.compile(r"(?i)(?:z_?ref|ref(?:erence)?[_ ]imp(?:edance)?)(?:_ohms?)?|(?-i:Z0)|z0_ohms?")
-_FREQUENCY_NAMES = ("f", "f0", "freq", "frequency", "frequencies", "frequenz", "fréquence", "frq")
+_FREQUENCY_NAMES = ("f", "f0", "freq", "frequency", "frequencies", "frequenz", "fréquence", "frq", "stimulus")
 _RESERVED = ("file", "trace", "part", "value")
 _ANGLES = {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "°": 1.0}
 _ANGLES |= dict.fromkeys(("rad", "radian", "radians"), 180 / math.pi)
@@ -34,6 +34,10 @@ _VALUE = (
 )
 _ASSIGNMENT = re.compile(rf"(?<![\w$])(?P<name>\$?[^\W\d]\w{{0,60}})\s?=\s*(?:{_VALUE})")
 _LISTED = re.compile(rf"(?<![\w$])(?P<name>[^\W\d][\w ]{{0,60}})=\s*(?:{_VALUE})")
+_BRACKETED_LIST = re.compile(r"\((?:3D )?([^\W\d][\w ]{0,60}=[^()]*)\)")  # CST's `(Mesh Pass=2, w=3)`
+_NOTED = re.compile(  # as in `gap: 3 um`
+    r"(?im)^(\W*(?:freq\w*|theta|incidence|\w+(?=:\s*[.,\d]+\s?(?:[nuµμm]m|mil)[\s,;\"]*$))):"
+)
 _SOLUTION = re.compile(r" - \w{1,60} : \w{1,60} ")  # HFSS's `Setup1 : Sweep`
 _BRACKETED_UNIT = re.compile(r"(.*?)\s?[\[(]([^\[\]()]*)[\])]")
 _TRAILING_UNIT = re.compile(r"(.*?)(?:\s?[/,]\s?|\sin\s|[-_. ]|(?<=[a-z])(?=[A-Z]))([^\W\d_]+|°)")
@@ -102,6 +106,13 @@ def assignments(text: str, spaced_names: bool = False) -> dict[str, Value]:
     return dict(named_value(m["name"], m["quoted"] or m["number"] or m["word"] or "") for m in matches)
 
 
+def noted_variables(comment: str) -> dict[str, Value]:
+    """The variables that a comment fixes, as `w = 3 um`, `frequency: 75 GHz` or CST's `{w=3; h=2}`."""
+    if "{" in comment:
+        return assignments(comment.partition("{")[2], spaced_names=True)
+    return assignments(_NOTED.sub(r"\1=", comment))
+
+
 def design_variables(text: str, spaced_names: bool = False) -> dict[str, Value]:
     """A model's own variables. One that it calls Z0 says nothing about the ports."""
     return {key: value for key, value in assignments(text, spaced_names).items() if key != REFERENCE}
@@ -111,8 +122,10 @@ def split_label(label: str) -> tuple[str, dict[str, Value]]:
     """A column's label without the variation that it names, and that variation."""
     if "=" not in label:
         return label, {}
-    rest = _ASSIGNMENT.sub("\0", _SOLUTION.sub(" - ", label))
+    listed = design_variables(";".join(_BRACKETED_LIST.findall(label)), spaced_names=True)
+    label = _BRACKETED_LIST.sub("(\0)", _SOLUTION.sub(" - ", label))
+    rest = _ASSIGNMENT.sub("\0", label)
     rest = re.sub(
         r"(?:\s-\s|@\s?(?:\d+:)?)?[\s_]?\(\0[\0,; ]*\)|(?:\s-\s|@\s?(?:\d+:)?\s?)?\0[\0,; ]*", " ", rest
     )
-    return rest.strip(), design_variables(label)
+    return rest.strip(), listed | design_variables(label)
