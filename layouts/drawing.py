@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from layouts.grid import Points
+from scattering.stack import Stack
 
 TOP_CELL = "MASK"
 UNIT_CELL = "UNIT_CELL"
@@ -44,7 +45,7 @@ class Drawing:
     grid: float  # m
     cells: dict[str, Cell]
     inverted: bool = False  # the sheets' polygons are openings in the metal
-    grounded: bool = False  # a board has an unbroken ground below its sheets
+    stack: Stack | None = None  # a board's files say where each sheet lies in it; None takes them as top down
 
     @property
     def top_cells(self) -> list[str]:

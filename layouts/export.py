@@ -16,6 +16,7 @@ from layouts.measure import mask_metal, measure
 from layouts.options import Check, MaskFormat, MaskOptions
 from layouts.rules import design_process
 from layouts.unit_cell import pitch, sheet_metal
+from scattering.stack import Stack
 
 MASK_STEM = "mask"
 BARE_CELL_FILE = "unit_cell.gds"
@@ -35,7 +36,7 @@ class WrittenMask:
 
 
 def write_mask(
-    folder: Path, cell: UnitCell, process: Process, options: MaskOptions, grounded: bool = False
+    folder: Path, cell: UnitCell, process: Process, options: MaskOptions, stack: Stack | None = None
 ) -> WrittenMask:
     """Write GDSII, the other formats asked for and the bare cell. `process` holds the shop's own limits.
 
@@ -43,7 +44,7 @@ def write_mask(
     """
     check_options(options, cell.period, cell.subcell.height, process, len(cell.atoms))
     limits = design_process(process, options.bias)
-    drawing = replace(draw_mask(cell, limits, options), grounded=grounded)
+    drawing = replace(draw_mask(cell, limits, options), stack=stack)
     paths: dict[MaskFormat, list[Path]] = {}
     gds = FORMATS["gds"]
     paths["gds"] = gds.write(drawing, folder / f"{MASK_STEM}{gds.suffix}")

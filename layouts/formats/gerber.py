@@ -30,18 +30,22 @@ def board_outline(drawing: Drawing, margin: float = BOARD_MARGIN) -> tuple[float
 
 def write(drawing: Drawing, path: Path) -> list[Path]:
     """The layers' files, then the ground's if there is one, and last the outline's."""
-    coppers = max((layer for layer in drawing.layers if layer < LABEL_LAYER), default=0) + drawing.grounded
+    stack = drawing.stack
+    sheets = max((layer for layer in drawing.layers if layer < LABEL_LAYER), default=0)
+    planes = stack.sheet_planes if stack else range(sheets)
+    # A board's faces count as copper layers even when bare: metal under one slab is L2.
+    coppers = sorted({0, *planes, len(stack.slabs) if stack else 0})
     files = {}
     for layer in drawing.layers:
         if layer < LABEL_LAYER:
-            role, attributes = f"sheet{layer}", _copper(layer, coppers, drawing.inverted)
+            role, attributes = f"sheet{layer}", _copper(planes[layer - 1], coppers, drawing.inverted)
         elif layer == LABEL_LAYER:
             role, attributes = "label", _attributes("Legend,Top")
         else:
             role, attributes = f"marks{layer - LABEL_LAYER}", _attributes("Other,Alignment marks")
         files[role] = attributes, _layer_text(drawing, layer)
-    if drawing.grounded:  # a board shop strips any side that has no file
-        files["ground"] = _copper(coppers, coppers), _region(_surround(drawing, _GROUND_MARGIN))
+    if stack and stack.grounded:  # a board shop strips any side that has no file
+        files["ground"] = _copper(coppers[-1], coppers), _region(_surround(drawing, _GROUND_MARGIN))
     files["outline"] = _attributes("Profile,NP"), _contour(_surround(drawing, BOARD_MARGIN))
 
     paths = [path.with_stem(f"{path.stem}_{role}") for role in files]
@@ -56,8 +60,10 @@ def _attributes(function: str, negative: bool = False) -> str:
     return f"G04 #@! TF.FileFunction,{function}*\nG04 #@! TF.FilePolarity,{polarity}*\n"
 
 
-def _copper(number: int, count: int, negative: bool = False) -> str:
-    side = "Top" if number == 1 else "Bot" if number == count else "Inr"
+def _copper(plane: int, coppers: list[int], negative: bool = False) -> str:
+    """A plane is the number of slabs above it."""
+    number = coppers.index(plane) + 1
+    side = "Top" if number == 1 else "Bot" if number == len(coppers) else "Inr"
     return _attributes(f"Copper,L{number},{side}", negative)
 
 

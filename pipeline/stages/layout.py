@@ -39,7 +39,7 @@ def layout(spec: Spec, design: Design, context: Context) -> Design:
     context.progress("drawing and checking the mask")
     process, options = _process(spec), _options(spec)
     cell = UnitCell(design.period, design.cells.subcell, design.atoms)
-    mask = write_mask(context.folder, cell, process, options, design.chosen.stack.grounded)
+    mask = write_mask(context.folder, cell, process, options, design.chosen.stack)
     # Only a table from a file can hold a calibrated bias.
     tables = cells.tables(spec, design) if spec.cells.tables else ()
     write_atomically(

@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -12,12 +13,15 @@ import shapely
 from mask_readers import PROCESS, UM, example_cell, random_design, read_layout, region
 from matplotlib.image import imread
 
+from layouts.drawing import Cell, Drawing
 from layouts.export import read_back, write_mask
 from layouts.formats import FORMATS, gerber
 from layouts.options import MaskOptions
 from layouts.unit_cell import polygon_parts, polygons
+from scattering.stack import Slab, Stack
 
 EVERY_FORMAT = ("gds", "oas", "dxf", "gerber")
+SLAB = Slab(3.0, 1e-3)
 
 
 def gerber_region(path):
@@ -90,7 +94,8 @@ def test_pygerber_sees_the_same_layers(step_and_repeat, tmp_path, monkeypatch):
     cell = example_cell(2)
     cell = replace(cell, subcell=replace(cell.subcell, meander_period=70 * UM))
     options = MaskOptions(size=(0.6e-3, 0.6e-3), formats=("gerber",), label="B", mirrored=True)
-    assert all(check.passed for check in write_mask(tmp_path, cell, PROCESS, options, grounded=True).checks)
+    stack = Stack((SLAB,), (0,), True)
+    assert all(check.passed for check in write_mask(tmp_path, cell, PROCESS, options, stack).checks)
     assert ("%SRX2Y2" in (tmp_path / "mask_sheet1.gbr").read_text()) == step_and_repeat
 
     reference = read_layout(tmp_path / "mask.gds")
@@ -102,6 +107,23 @@ def test_pygerber_sees_the_same_layers(step_and_repeat, tmp_path, monkeypatch):
     assert "Copper,L2,Bot" in (tmp_path / "mask_ground.gbr").read_text()
     box = reference.top_cell().bbox().enlarged(2_000_000)
     assert f"X{box.right}Y{box.top}D01*" in (tmp_path / "mask_outline.gbr").read_text()
+
+
+@pytest.mark.parametrize(
+    ("slabs", "plane", "grounded", "functions"),
+    [
+        (0, 0, False, ["L1,Top"]),
+        (1, 0, False, ["L1,Top"]),
+        (1, 1, False, ["L2,Bot"]),
+        (2, 1, False, ["L2,Inr"]),
+        (3, 2, True, ["L2,Inr", "L3,Bot"]),
+    ],
+)
+def test_a_gerber_files_function_follows_its_place_in_the_stack(slabs, plane, grounded, functions, tmp_path):
+    square = np.array([(0, 0), (9, 0), (9, 9), (0, 9)])
+    stack = Stack((SLAB,) * slabs, (plane,), grounded)
+    paths = gerber.write(Drawing(UM, {"MASK": Cell({1: [square]})}, stack=stack), tmp_path / "mask.gbr")
+    assert re.findall(r"Copper,(.*)\*", "".join(path.read_text() for path in paths)) == functions
 
 
 @pytest.mark.skipif(not shutil.which("gerbv") and not os.environ.get("CI"), reason="gerbv is not installed")
