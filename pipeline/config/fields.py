@@ -25,6 +25,13 @@ BACKSLASH_ADVICE = (
     "a backslash in double quotes starts an escape; write a Windows path in single quotes "
     "('C:\\data\\table.csv') or with forward slashes"
 )
+_USUAL_VALUES = {
+    "dielectric": ("substrate", "slab", "core", "prepreg", "spacer", "superstrate", "laminate", "air"),
+    "ground": ("gnd", "pec", "backplane"),
+    "sheet": ("metal", "pattern", "metasurface", "fss"),
+    "TE": ("s", "perpendicular"),
+    "TM": ("p", "parallel"),
+}
 
 
 class InnerKeyError(ValueError):
@@ -94,7 +101,10 @@ def choice(value: Any, choices: tuple[str, ...], aliases: Mapping[str, str] | No
     spellings = {name.casefold(): name for name in choices} | dict(aliases or {})
     if isinstance(value, str) and value.strip().casefold() in spellings:
         return spellings[value.strip().casefold()]
-    close = nearest(value, choices) if isinstance(value, str) else None
+    close = None
+    if isinstance(value, str):
+        usual = (name for name in choices if value.strip().casefold() in _USUAL_VALUES.get(name, ()))
+        close = next(usual, None) or nearest(value, choices)
     listed = ", ".join(f'"{name}"' for name in choices)
     raise ValueError(
         f"{shown(value)} is not one of {listed}" + (f'; did you mean "{close}"?' if close else "")

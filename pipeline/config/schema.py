@@ -30,6 +30,7 @@ from pipeline.config.fields import (
     whole_within,
     within,
 )
+from pipeline.config.key_advice import advice_on_key
 from pipeline.spec import Constraint, Side, Span, Stage
 from scattering.channels import Face
 from scattering.conductors import CONDUCTIVITIES
@@ -53,19 +54,9 @@ class Section(BaseModel):
             raise ValueError(f"must be a table (keys: {', '.join(known)}), not {fields.shown(table)}")
         for key in table:
             if key not in known:
-                raise InnerKeyError(str(key), f"unknown key; {_advice_on_key(str(key), known)}")
+                homes = {home: section.known_keys() for home, section in _HOMES.items()}
+                raise InnerKeyError(str(key), f"unknown key; {advice_on_key(str(key), known, homes)}")
         return {key: value for key, value in table.items() if value is not None}
-
-
-def _advice_on_key(key: str, known: list[str]) -> str:
-    if key in Config.known_keys():
-        return "it belongs at the top of the file, above the first [table]"
-    for home, section in _HOMES.items():
-        if key in section.known_keys():
-            return f"it belongs under {home}"
-    if close := fields.nearest(key, known):
-        return f'did you mean "{close}"?'
-    return f'the nearest is "{fields.nearest(key, known, cutoff=0)}", of {", ".join(known)}'
 
 
 class AngleRange(Section):
@@ -167,7 +158,7 @@ def _stack_item(value: Any, info: ValidationInfo) -> StackItem:
     if not isinstance(value, Mapping):
         raise ValueError(f"must be a table, not {fields.shown(value)}")
     if "kind" not in value:
-        misspelt = fields.nearest("kind", map(str, value))
+        misspelt = "type" if "type" in value else fields.nearest("kind", map(str, value))
         if misspelt:
             raise InnerKeyError(misspelt, 'unknown key; did you mean "kind"?')
         raise InnerKeyError("kind", 'is missing; add kind = "sheet", "dielectric" or "ground"')
@@ -335,12 +326,16 @@ class Config(Section):
 
 
 _HOMES: dict[str, type[Section]] = {
-    '[[stack]] with kind = "sheet"': Sheet,
-    '[[stack]] with kind = "dielectric"': Dielectric,
-    "[[target]]": TargetSection,
-    "[cells]": CellsSection,
-    "[process]": ProcessSection,
-    "[mask]": MaskSection,
+    "at the top of the file, above the first [table]": Config,
+    'under [[stack]] with kind = "sheet"': Sheet,
+    'under [[stack]] with kind = "dielectric"': Dielectric,
+    "under [[target]]": TargetSection,
+    "under [cells]": CellsSection,
+    "under [process]": ProcessSection,
+    "under [mask]": MaskSection,
+    "under [accept]": AcceptSection,
+    "under [sweep]": SweepSection,
+    "under [tolerance]": ToleranceSection,
 }
 
 
