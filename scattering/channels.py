@@ -13,6 +13,8 @@ Face = Literal["top", "bottom"]
 
 # An order with cos²θ below this grazes: it is solved, but carries no power and is no channel.
 _GRAZING_COSINE_SQUARED = 1e-13
+# Radians and sines below this are rounding noise, which must not choose an order's polarisation axes.
+_NO_ANGLE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -23,13 +25,34 @@ class Illumination:
     polarization: Polarization
     tangential_wavenumber: float  # rad/m, of order 0 along z
     wavenumber_y: float = 0.0  # rad/m; not 0 at conical incidence, which only the polygon solver takes
+    azimuth: float = 0.0  # rad, from z towards y; it only fixes signs, and TE and TM at normal incidence
 
     @classmethod
-    def at_angle(cls, frequency: float, polarization: Polarization, degrees: float) -> "Illumination":
-        return cls(frequency, polarization, vacuum_wavenumber(frequency) * math.sin(math.radians(degrees)))
+    def at_angle(
+        cls, frequency: float, polarization: Polarization, degrees: float, azimuth: float = 0.0
+    ) -> "Illumination":
+        """The angle from the normal and the azimuth of the plane of incidence are both in degrees."""
+        tangential = vacuum_wavenumber(frequency) * math.sin(math.radians(degrees))
+        turn = math.radians(azimuth)
+        return cls(frequency, polarization, tangential * math.cos(turn), tangential * math.sin(turn), turn)
 
     def wavenumbers(self, period: float, orders: IntArray) -> RealArray:
         return self.tangential_wavenumber + (2 * math.pi / period) * orders
+
+    def wavenumbers_y(self, height: float, orders: IntArray) -> RealArray:
+        return self.wavenumber_y + (2 * math.pi / height) * orders
+
+    def plane_axes(self, along_z: RealArray, along_y: RealArray) -> RealArray:
+        """The unit vector u = ±k_t/|k_t| of each order, as (..., z or y).
+
+        A TM wave has its tangential E along u, and a TE wave along u turned by 90° from z towards y. The sign
+        puts u within (−90°, 90°] of the azimuth, so k_t and −k_t share it; u is the azimuth where k_t = 0.
+        """
+        azimuth = np.array([math.cos(self.azimuth), math.sin(self.azimuth)])
+        vectors = np.stack([along_z, along_y], axis=-1) / vacuum_wavenumber(self.frequency)
+        vectors[np.linalg.norm(vectors, axis=-1) < _NO_ANGLE] = azimuth
+        side = vectors @ [math.cos(self.azimuth + _NO_ANGLE), math.sin(self.azimuth + _NO_ANGLE)]
+        return vectors / np.copysign(np.linalg.norm(vectors, axis=-1), side)[..., None]
 
 
 class Channel(NamedTuple):
@@ -53,6 +76,13 @@ class Scattering:
     resolution: str = ""  # the truncation or basis, in words
     error: float | None = None  # estimated largest error in S; None when it was not estimated
     converged: bool = True
+    power_error: float | None = None  # the same for any |S|², or their sum over one incoming wave
+
+
+def power_change(first: ComplexArray, second: ComplexArray) -> float:
+    """The largest difference between two S-matrices in a power, or in the sum of a column's powers."""
+    change = np.abs(first) ** 2 - np.abs(second) ** 2
+    return float(max(np.abs(change).max(initial=0), np.abs(change.sum(axis=0)).max(initial=0)))
 
 
 class Model(Protocol):
@@ -68,16 +98,38 @@ class Model(Protocol):
 
 
 def open_orders(period: float, illumination: Illumination) -> range:
-    """The orders that propagate in air."""
-    limit = vacuum_wavenumber(illumination.frequency) * math.sqrt(1 - _GRAZING_COSINE_SQUARED)
+    """The orders along z that propagate in air."""
+    return _open_range(
+        illumination.frequency, period, illumination.tangential_wavenumber, illumination.wavenumber_y
+    )
+
+
+def _open_range(frequency: float, period: float, offset: float, across: float) -> range:
+    """The orders along one axis that propagate, when the wavenumber along the other is `across`."""
+    limit = math.sqrt(max(0.0, vacuum_wavenumber(frequency) ** 2 * (1 - _GRAZING_COSINE_SQUARED) - across**2))
     spacing = 2 * math.pi / period
-    offset = illumination.tangential_wavenumber
     return range(math.floor((-limit - offset) / spacing) + 1, math.ceil((limit - offset) / spacing))
 
 
-def open_channels(period: float, illumination: Illumination, grounded: bool) -> tuple[Channel, ...]:
+def open_channels(
+    period: float, illumination: Illumination, grounded: bool, height: float | None = None
+) -> tuple[Channel, ...]:
+    """With `height`, the period along y, these include the orders along y and the other polarisation."""
     faces: tuple[Face, ...] = ("top",) if grounded else ("top", "bottom")
-    return tuple(Channel(face, order) for face in faces for order in open_orders(period, illumination))
+    if height is None:
+        return tuple(Channel(face, order) for face in faces for order in open_orders(period, illumination))
+    frequency, along_z, along_y = (
+        illumination.frequency,
+        illumination.tangential_wavenumber,
+        illumination.wavenumber_y,
+    )
+    return tuple(
+        Channel(face, order, order_y, cross_polarized)
+        for cross_polarized in (False, True)
+        for face in faces
+        for order_y in _open_range(frequency, height, along_y, 0.0)
+        for order in _open_range(frequency, period, along_z, along_y + 2 * math.pi * order_y / height)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,20 +143,36 @@ class Ports:
     orders: IntArray  # of each channel
     background: ComplexArray  # S with no sheet currents, (outgoing, incoming)
     coupling: ComplexArray  # tangential E on each sheet from a unit-power wave, (sheet, channel)
+    transverse_electric: np.ndarray  # of each channel: TE, or else TM
 
 
-def stack_ports(stack: Stack, period: float, illumination: Illumination, sheet_load: complex = 0.0) -> Ports:
-    channels = open_channels(period, illumination, stack.grounded)
-    orders = np.array([channel.order for channel in channels], dtype=np.int64)
-    faces = np.array([channel.face == "bottom" for channel in channels], dtype=np.int64)
-    wavenumbers = illumination.wavenumbers(period, orders)
+def stack_ports(
+    stack: Stack,
+    period: float,
+    illumination: Illumination,
+    sheet_load: complex = 0.0,
+    height: float | None = None,
+) -> Ports:
+    channels = open_channels(period, illumination, stack.grounded, height)
+    labels = [(c.face == "bottom", c.order, c.order_y, c.cross_polarized) for c in channels]
+    faces, orders, orders_y, crossed = np.array(labels, dtype=np.int64).reshape(-1, 4).T
+    electric = crossed != (illumination.polarization == "TE")
+    wavenumbers = np.hypot(
+        illumination.wavenumbers(period, orders), illumination.wavenumbers_y(height or math.inf, orders_y)
+    )
     planes = (0, len(stack.slabs), *stack.sheet_planes)
-    impedances = plane_impedances(
-        stack, illumination.frequency, illumination.polarization, wavenumbers, planes, sheet_load
+
+    def lines(polarization: Polarization) -> ComplexArray:
+        return plane_impedances(stack, illumination.frequency, polarization, wavenumbers, planes, sheet_load)
+
+    impedances = (
+        lines(illumination.polarization) if height is None else np.where(electric, lines("TE"), lines("TM"))
     )
     cosine = np.sqrt(1 - (wavenumbers / vacuum_wavenumber(illumination.frequency)) ** 2)
-    admittance = (cosine if illumination.polarization == "TE" else 1 / cosine) / VACUUM_IMPEDANCE
+    admittance = np.where(electric, cosine, 1 / cosine) / VACUUM_IMPEDANCE
     index = np.arange(len(channels))
-    same_order = orders[:, None] == orders
-    background = 2 * admittance * impedances[faces[:, None], faces, index] * same_order - np.eye(len(index))
-    return Ports(channels, orders, background, 2 * np.sqrt(admittance) * impedances[2:, faces, index])
+    same_wave = (orders[:, None] == orders) & (orders_y[:, None] == orders_y) & (crossed[:, None] == crossed)
+    background = 2 * admittance * impedances[faces[:, None], faces, index] * same_wave - np.eye(len(index))
+    return Ports(
+        channels, orders, background, 2 * np.sqrt(admittance) * impedances[2:, faces, index], electric
+    )
