@@ -1,11 +1,9 @@
 """Runs a plan's stages in a staging folder, and publishes what they wrote."""
 
-import importlib
 import json
-import tempfile
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,22 +13,27 @@ from metasurface_io.files import write_atomically
 from pipeline.config import load, naming_lines
 from pipeline.context import Context
 from pipeline.outputs import folder
+from pipeline.outputs.document import result_document
+from pipeline.outputs.tables import write_tables
 from pipeline.parallel import Workers, open_map
-from pipeline.records.design import Design
+from pipeline.records.design import design_of
+from pipeline.records.findings import Finding
+from pipeline.records.stage_results import LaidOut, StageResult
 from pipeline.records.verdict import Findings
 from pipeline.result import Result, load_result, result_from
-from pipeline.resuming import saved_stages as resume
-from pipeline.spec import Accept, Spec, Stage
-from pipeline.stages.plan import Plan, needs_search, plan_analysis, plan_run
+from pipeline.resuming.saved_stages import restore_stages, save_stage
+from pipeline.shop.documents import write_documents
+from pipeline.spec import Spec, Stage
+from pipeline.stages.early_checks import check_before_work
+from pipeline.stages.plan import Plan, plan_analysis, plan_run
+from pipeline.stages.reanalyze import given_design, reanalyze
+from pipeline.stages.sequence import Sequence
 
 Config = str | PathLike[str] | Mapping[str, Any]
 Progress = Callable[[str], None]
 
-# A stage's module is imported when its turn comes, so a sheet design loads no geometry library.
-_STAGE_FUNCTIONS = {"map": "map_atoms"}
-_FIGURES_MODULE = "pipeline.report.figures.responses"
+_STAGES_MODULE, _FIGURES_MODULE = "pipeline.stages.sequence", "pipeline.report.figures.responses"
 _INTERRUPTED_FOLDER = "interrupted"
-_INTERRUPTED = "The search was interrupted: this is the best sheet design so far, and no mask was made."
 
 
 def run(
@@ -85,97 +88,53 @@ def execute(
 ) -> Result:
     spec = plan.spec
     out = None if out is None else Path(out).expanduser()
-    if out is not None:
-        folder.check_writable(out)
-    elif plan.reused:
+    if out is None and plan.reused:
         raise InputError(None, "from_stage", "needs `out`, the folder of the earlier run")
     workers, report = Workers(jobs, scheduler), report and out is not None
-    # Workers import while they would be idle: as this process imports too, and as it retunes.
-    figures = [_FIGURES_MODULE] if report else []
-    designing = needs_search(spec) or "map" in plan.computed
-    stages = [_stage_module(stage) for stage in plan.computed if designing and stage != "layout"]
-    workers.import_ahead(*stages or figures)
-    with tempfile.TemporaryDirectory(prefix="metasurface-") as name, naming_lines(spec.source, spec.text):
-        staging = Path(name)
-        _check_targets(spec)
-        design = resume.restore_stages(out, staging, plan.reused, spec) if out and plan.reused else None
+    # Workers import while they would be idle.
+    designing = bool(plan.computed) and (spec.needs_search or "retune" in plan.computed)
+    workers.import_ahead(*[_STAGES_MODULE] * designing, *[_FIGURES_MODULE] * (report and not designing))
+    with (
+        naming_lines(spec.source, spec.text),
+        folder.sole_writer(out) if out else nullcontext(),
+        folder.staging_folder() as staging,
+    ):
+        check_before_work(plan)
+        restored = restore_stages(out, staging, plan.reused, spec) if out and plan.reused else {}
         with open_map(jobs, scheduler) as parallel_map:
             context = Context(staging, parallel_map, progress or Context.progress)
-            findings = _find(
-                plan, design, context, staging if out else None, partial(workers.import_ahead, *figures)
-            )
-            studies = None
-            if report and not findings.design.interrupted:
+            last = _run_stages(plan, restored, context, staging if out else None)
+            workers.import_ahead(*[_FIGURES_MODULE] * (report and designing))
+            design = design_of(last) if last else given_design(spec)
+            findings, studies = reanalyze(spec, design, context.announced("reanalyze")), None
+            if isinstance(last, LaidOut):
+                write_documents(last, findings, staging)
+            if report and not design.interrupted:
                 findings, studies = _add_report(findings, context)
-
-        from pipeline.outputs.document import result_document
-
         document = result_document(findings, studies)
         return result_from(document, out and _write(findings, document, staging, out))
 
 
-def _check_targets(spec: Spec) -> None:
-    """Given sheets may be held to any demands. With the widest `accept`, only a closed order is refused."""
-    from pipeline.targets.feasibility import check_targets
-
-    check_targets(spec if needs_search(spec) else replace(spec, accept=Accept(power=1.0, phase=180.0)))
-
-
-def _find(
-    plan: Plan,
-    design: Design | None,
-    context: Context,
-    save_in: Path | None,
-    import_figures: Callable[[], None],
-) -> Findings:
-    from pipeline.stages.reanalyze import given_design, reanalyze
-
-    spec = plan.spec
-    for stage in plan.computed:
-        if stage == "retune":
-            import_figures()
-        design = _run_stage(stage, spec, design, _announced(context, stage))
-        if design.interrupted:
-            design = replace(design, cells=None, warnings=(_INTERRUPTED, *design.warnings))
-            break
+def _run_stages(
+    plan: Plan, restored: dict[Stage, StageResult], context: Context, save_in: Path | None
+) -> StageResult | None:
+    def save(stage: Stage, result: StageResult) -> None:
         if save_in:
-            resume.save_stage(save_in, stage, spec, design)
-    findings = reanalyze(spec, design or given_design(spec), _announced(context, "reanalyze"))
-    if save_in and design and design.checks:
-        from pipeline.shop.findings import add_findings
+            save_stage(save_in, plan.spec, stage, result)
 
-        add_findings(findings, save_in)
-        resume.save_stage(save_in, "layout", spec, design)  # again, as it holds the documents' digests
-    return findings
-
-
-def _stage_module(stage: Stage) -> str:
-    return f"pipeline.stages.{stage}"
-
-
-def _run_stage(stage: Stage, spec: Spec, design: Design | None, context: Context) -> Design:
-    module = importlib.import_module(_stage_module(stage))
-    function = getattr(module, _STAGE_FUNCTIONS.get(stage, stage))
-    return function(spec, context) if design is None else function(spec, design, context)
-
-
-def _announced(context: Context, stage: str) -> Context:
-    context.progress(stage)
-    return replace(context, progress=lambda message: context.progress(f"{stage}: {message}"))
+    return Sequence(plan.spec, context, restored, save).until(plan.stages[-1]) if plan.stages else None
 
 
 def _add_report(findings: Findings, context: Context) -> tuple[Findings, dict[str, Any]]:
     from pipeline.report import write_report
 
-    studies = write_report(findings, _announced(context, "report"))
-    design = replace(findings.design, warnings=(*findings.design.warnings, *studies.warnings))
+    studies = write_report(findings, context.announced("report"))
+    design = findings.design.with_findings(*(Finding.of("study", text=text) for text in studies.warnings))
     return replace(findings, design=design), studies.summary()
 
 
 def _write(findings: Findings, document: dict[str, Any], staging: Path, out: Path) -> Path:
     """Returns the folder that the files went to."""
-    from pipeline.outputs.tables import write_tables
-
     write_tables(findings, staging)
     write_atomically(staging / folder.RESULT, json.dumps(document, indent=1, allow_nan=False) + "\n")
     if findings.design.interrupted and _holds_finished_run(out):

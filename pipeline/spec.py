@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Literal, get_args
 
 from layouts.cell import AtomKind, Process
 from layouts.options import MaskOptions
@@ -11,6 +11,7 @@ from scattering.sheets.profiles import Profile
 from scattering.stack import Polarization
 
 Stage = Literal["optimize", "discretize", "map", "retune", "layout", "reanalyze"]
+STAGES: tuple[Stage, ...] = get_args(Stage)
 Constraint = Literal["lossless", "passive", "capacitive", "inductive", "even"]
 Side = Literal["reflected", "transmitted"]
 
@@ -33,6 +34,10 @@ class SheetSpec:
     gaps: tuple[float, ...] | None = None  # a gap of 0 makes an unbroken strip
     widths: tuple[float, ...] | None = None  # across E, beside `gaps`
 
+    @property
+    def is_given(self) -> bool:
+        return self.profile is not None or self.gaps is not None
+
 
 @dataclass(frozen=True)
 class SlabSpec:
@@ -40,6 +45,10 @@ class SlabSpec:
     permittivity: float
     loss_tangent: float
     thickness: Span | tuple[float, ...]  # a free range, or stock sizes; one size means fixed
+
+    @property
+    def is_free(self) -> bool:
+        return isinstance(self.thickness, Span) or len(self.thickness) > 1
 
 
 @dataclass(frozen=True)
@@ -134,3 +143,12 @@ class Spec:
     mask: MaskOptions = field(default_factory=MaskOptions)
     sweep: SweepSpec = SweepSpec()
     tolerance: ToleranceSpec = ToleranceSpec()
+
+    @property
+    def wants_mask(self) -> bool:
+        """Whether the design is held to what can be drawn."""
+        return self.until != "optimize" and self.process is not None
+
+    @property
+    def needs_search(self) -> bool:
+        return not all(sheet.is_given for sheet in self.sheets) or any(slab.is_free for slab in self.slabs)

@@ -50,4 +50,4 @@ def leaving(spec, candidate, incidence, polarization=None, frequency=None, face=
     lit = Illumination.at_angle(frequency or spec.frequency, polarization or spec.polarization, incidence)
     solution = model.solve_truncated(lit, 400 if model.is_banded(lit) else 70)
     column = solution.matrix[:, solution.channels.index(Channel(face, 0))]
-    return dict(zip(solution.channels, column, strict=True))
+    return {channel[:2]: s for channel, s in zip(solution.channels, column, strict=True)}

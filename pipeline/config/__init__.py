@@ -1,6 +1,7 @@
 """A config file, or a dict of the same shape, as a checked Spec. docs/config.md lists the keys."""
 
 import json
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from os import PathLike
@@ -50,7 +51,7 @@ def _build(table: Mapping[str, Any], source: Path, text: str | None) -> Spec:
     spec = Spec(
         source=source,
         text=json.dumps(table, indent=2, default=str, ensure_ascii=False) if text is None else text,
-        name=config.name or source.stem,
+        name=config.name or os.fsencode(source.stem).decode(errors="replace"),
         frequency=config.frequency,
         polarization=config.polarization,
         period=period,

@@ -17,7 +17,7 @@ from meta_atom_lut.uniform_sheet import NARROWEST_STRIP, sheet_admittance
 from metasurface_io.errors import InputError
 from pipeline.fabrication.given_profiles import given_admittances, given_to_be
 from pipeline.fabrication.refusals import check_solvable, is_film
-from pipeline.records.design import CellPlan
+from pipeline.records.stage_results import CellPlan
 from pipeline.spec import CellsSpec, SheetSpec, Spec
 from pipeline.synthesis.space import middle_stack
 from scattering.constants import SPEED_OF_LIGHT, VACUUM_IMPEDANCE

@@ -17,8 +17,6 @@ from meta_atom_lut.table_file import read_table
 from meta_atom_lut.uniform_sheet import NARROWEST_GAP
 from pipeline.fabrication.process_errors import Perturbation
 from pipeline.fabrication.refusals import check_given_sizes, check_solvable
-from pipeline.fabrication.tables import tables
-from pipeline.records.design import Design
 from pipeline.spec import Spec
 from scattering.channels import Illumination, Scattering
 from scattering.metal.rectangles.expansion import COARSE, MEDIUM
@@ -90,10 +88,6 @@ def etched_row(
         kept = min(max(narrowed, 0.05 * breadth), across - 0.05 * (across - breadth))
         breadths.append(kept if breadth < across else breadth)
     return replace(row, gaps=tuple(gaps), breadths=tuple(breadths))
-
-
-def drawn_model(spec: Spec, design: Design, cell: UnitCell) -> DrawnModel:
-    return cell_model(spec, design.chosen.stack, cell, tables(spec, design))
 
 
 def cell_model(spec: Spec, stack: Stack, cell: UnitCell, sheet_tables: Sequence[Table]) -> DrawnModel:

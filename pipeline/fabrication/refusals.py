@@ -6,7 +6,7 @@ from meta_atom_lut.uniform_sheet import NARROWEST_GAP
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
 from pipeline.fabrication.given_profiles import given_to_be
-from pipeline.records.design import CellPlan
+from pipeline.records.stage_results import CellPlan
 from pipeline.spec import SheetSpec, Spec
 from scattering.constants import SPEED_OF_LIGHT
 from scattering.metal.rectangles.rows import MOST_PATCHES

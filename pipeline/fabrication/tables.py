@@ -13,7 +13,7 @@ from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
 from pipeline.fabrication.cell_plans import cell_plans, drawing_process
 from pipeline.fabrication.refusals import check_fits
-from pipeline.records.design import CellPlan, Design
+from pipeline.records.stage_results import CellPlan
 from pipeline.spec import Span, Spec
 from pipeline.synthesis.limits import Interval, MaskLimits, Polygon, Region
 from pipeline.synthesis.space import build_stack, middle_stack
@@ -29,9 +29,8 @@ def table_setups(spec: Spec) -> tuple[TableSetup, ...]:
     return _setups(spec, plan, middle_stack(spec))
 
 
-def tables(spec: Spec, design: Design) -> tuple[Table, ...]:
-    assert design.cells is not None
-    return tuple(table for table, _ in tables_with_warnings(spec, design.cells, design.chosen.stack))
+def tables(spec: Spec, plan: CellPlan, stack: Stack) -> tuple[Table, ...]:
+    return tuple(table for table, _ in tables_with_warnings(spec, plan, stack))
 
 
 def tables_with_warnings(spec: Spec, plan: CellPlan, stack: Stack) -> list[tuple[Table, tuple[str, ...]]]:

@@ -3,7 +3,6 @@
 import csv
 import io
 import math
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -39,15 +38,13 @@ def write_coupon_folder(sheet: Sheet, out: Path, count: int, side: float | None)
         raise InputError(
             out, "--out", "holds the outputs of a run, which the coupons would replace; choose another"
         )
-    folder.check_writable(out)
     setup, table = sheet.setup, computed_table(sheet)
     atoms = _spread_atoms(table, count)
     if not atoms:
         raise InputError(sheet.spec.source, "cells.atoms", "patches have two sizes, and aren't calibrated")
     if side is None:
         side = float(f"{_COUPON_WAVELENGTHS * SPEED_OF_LIGHT / setup.frequency:.2g}")
-    with tempfile.TemporaryDirectory() as name:
-        staging = Path(name)
+    with folder.sole_writer(out), folder.staging_folder() as staging:
         try:
             paths, checks = write_coupons(staging, atoms, setup.subcell, setup.process, side)
         except OptionError as error:

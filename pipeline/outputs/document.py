@@ -16,7 +16,6 @@ from pipeline.records.design import Design
 from pipeline.records.verdict import Analysis, Findings, Response
 from pipeline.result import FORMAT
 from pipeline.spec import Spec
-from pipeline.stages.reanalyze import stepped_profiles
 from pipeline.targets.outcome import Outcome
 from scattering.conductors import Conductor
 from scattering.sheets.profiles import FourierProfile, SteppedProfile
@@ -26,7 +25,7 @@ _DISTRIBUTIONS = ("metasurface-pipeline", "numpy", "scipy", "shapely", "gdstk")
 
 def result_document(findings: Findings, studies: Mapping[str, Any] | None) -> dict[str, Any]:
     spec, design, analyses = findings.spec, findings.design, findings.analyses
-    robustness = design.chosen.robustness
+    robustness, wanted_yield = design.chosen.robustness, findings.yield_outcome
     return _plain(
         {
             "format": FORMAT,
@@ -41,16 +40,19 @@ def result_document(findings: Findings, studies: Mapping[str, Any] | None) -> di
                 "phase_deg": spec.accept.phase,
                 "yield": spec.accept.min_yield,
             },
+            "family": design.family and {"name": design.family, "reason": design.reason},
             "cells": _cells(spec, design),
             "stack": _stack(spec, design),
             "models": [_model(analysis) for analysis in analyses],
             "outcomes": [_outcome(each.name, outcome) for each in analyses for outcome in each.outcomes],
             "responses": [_response(each.name, response) for each in analyses for response in each.responses],
+            "yield": wanted_yield and asdict(wanted_yield) | {"met": wanted_yield.met},
             "robustness": robustness and asdict(robustness),
             "checks": [asdict(check) for check in design.checks],
             "tables": _tables(findings),
             "studies": studies,
-            "warnings": list(dict.fromkeys(design.warnings)),
+            "warnings": design.warnings,
+            "findings": [{"code": one.code, "text": one.sentence} for one in dict.fromkeys(design.findings)],
             "versions": versions(),
         }
     )
@@ -116,7 +118,7 @@ def _sheet(spec: Spec, design: Design, index: int) -> dict[str, Any]:
     if design.chosen.profiles and isinstance(profile := design.chosen.profiles[index], FourierProfile):
         lowest = -(len(profile.coefficients) // 2)
         sheet["coefficients"] = [[m, g.real, g.imag] for m, g in enumerate(profile.coefficients, lowest)]
-    if (profiles := stepped_profiles(design)) and isinstance(stepped := profiles[index], SteppedProfile):
+    if (profiles := design.stepped) and isinstance(stepped := profiles[index], SteppedProfile):
         sheet["steps"] = [[step.real, step.imag] for step in stepped.steps]
     if design.atoms:
         sheet["atoms"] = [

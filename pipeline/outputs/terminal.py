@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from metasurface_io.streams import say
 from metasurface_io.units import format_frequency, format_length
 from pipeline.result import Outcome, Response, Result
 
@@ -21,7 +22,7 @@ _NOT_CONVERGED = "?"
 @contextmanager
 def progress_line() -> Iterator[Callable[[str], None]]:
     """A spinner in a terminal; in a log, a line every few seconds."""
-    if sys.stderr.isatty():
+    if sys.stderr is not None and sys.stderr.isatty():
         from rich.console import Console
         from rich.text import Text
 
@@ -34,7 +35,7 @@ def progress_line() -> Iterator[Callable[[str], None]]:
         nonlocal last
         if time.monotonic() - last >= _SECONDS_BETWEEN_LINES:
             last = time.monotonic()
-            print(message, file=sys.stderr, flush=True)
+            say(message, sys.stderr)
 
     yield log
 

@@ -46,12 +46,28 @@ class Analysis:
 
 
 @dataclass(frozen=True)
+class YieldOutcome:
+    """The share of fabricated samples that meet the targets, against `accept.yield`."""
+
+    wanted: float
+    fraction: float
+    interval: tuple[float, float]  # 95 %
+    samples: int
+
+    @property
+    def met(self) -> bool:
+        return self.interval[0] >= self.wanted
+
+
+@dataclass(frozen=True)
 class Findings:
     spec: Spec
     design: Design
     analyses: tuple[Analysis, ...]  # in the order of ModelName
     tables: tuple[Table, ...] = ()  # one for each sheet, once `map` has run
+    yield_outcome: YieldOutcome | None = None
 
     @property
     def met(self) -> bool:
-        return self.analyses[-1].met and all(check.passed for check in self.design.checks)
+        enough = self.yield_outcome is None or self.yield_outcome.met
+        return self.analyses[-1].met and enough and all(check.passed for check in self.design.checks)

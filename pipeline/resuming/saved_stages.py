@@ -1,118 +1,143 @@
-"""Each stage's design as JSON, beside a fingerprint of the parts of the config that shaped it."""
+"""Each stage's result as JSON, beside the fingerprint of its inputs and the digests of its files."""
 
-import hashlib
 import json
-import shutil
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pydantic import ConfigDict, TypeAdapter, with_config
+from pydantic import ConfigDict, TypeAdapter
 
 from metasurface_io.errors import InputError
 from metasurface_io.files import write_atomically
 from metasurface_io.text import read_text
-from pipeline.outputs.folder import contents, digest, is_intact
-from pipeline.records.design import Design
+from pipeline.outputs.folder import contents, is_intact
+from pipeline.records.stage_results import Discretized, LaidOut, Mapped, Optimized, Retuned, StageResult
+from pipeline.resuming import format_1
+from pipeline.resuming.fingerprint import fingerprint
+from pipeline.shop.text import ORDER_SHEET_FILE, SIMULATOR_NOTE_FILE
 from pipeline.spec import Spec, Stage
-from pipeline.stages.plan import wants_mask
 
-FORMAT = 1
+FORMAT = 2
 _FOLDER = "stages"
 _MAX_BYTES = 100_000_000
+_RESULTS = {
+    "optimize": Optimized,
+    "discretize": Discretized,
+    "map": Mapped,
+    "retune": Retuned,
+    "layout": LaidOut,
+}
 
 
-@with_config(ConfigDict(ser_json_inf_nan="strings"))
-@dataclass(frozen=True)
-class _SavedStage:
-    format: int
-    fingerprint: dict[str, str]  # config key -> digest
-    files: dict[str, str]  # what the stages so far wrote -> digest
-    design: Design
+def save_stage(folder: Path, spec: Spec, stage: Stage, result: StageResult) -> None:
+    saved = {
+        "format": FORMAT,
+        "fingerprint": fingerprint(spec, stage),
+        "files": {
+            name: value for name, value in contents(folder).items() if not name.startswith(f"{_FOLDER}/")
+        },
+        "result": json.loads(_codec(stage).dump_json((result,)))[0],
+    }
+    write_atomically(_path(folder, stage), json.dumps(saved))
 
 
-@cache
-def _codec() -> TypeAdapter[_SavedStage]:
-    return TypeAdapter(_SavedStage)
+def restore_stages(
+    out: Path, staging: Path, stages: tuple[Stage, ...], spec: Spec, skippable: tuple[Stage, ...] = ()
+) -> dict[Stage, StageResult]:
+    """The result of the last of `stages` that `out` holds, whose files are copied to `staging`.
 
-
-def save_stage(folder: Path, stage: Stage, spec: Spec, design: Design) -> None:
-    files = {name: value for name, value in contents(folder).items() if not name.startswith(f"{_FOLDER}/")}
-    saved = _SavedStage(format=FORMAT, fingerprint=fingerprint(spec, stage), files=files, design=design)
-    write_atomically(_path(folder, stage), _codec().dump_json(saved))
-
-
-def restore_stages(out: Path, staging: Path, stages: tuple[Stage, ...], spec: Spec) -> Design:
-    """The design after the last of `stages`. Their files are copied from `out`, as they still hold."""
-    saved = _read(out, stages[-1])
-    now = fingerprint(spec, stages[-1])
-    if changed := [key for key in now | saved.fingerprint if now.get(key) != saved.fingerprint.get(key)]:
-        first = next(stage for stage in stages if stage == stages[-1] or _is_stale(out, stage, spec))
+    The earlier run may have had no need of the `skippable` stages; those are then left to be computed.
+    """
+    saved = [stage for stage in stages if _path(out, stage).is_file()]
+    if stages[-1] not in saved and not (stages[-1] in skippable and _path(out, "retune").is_file()):
+        cause = f"no saved {stages[-1]} stage is here; give the earlier run's --out, or run without --from"
+        raise InputError(out, "--from", cause)
+    if not saved:
+        return {}
+    last = _SavedStage.read(out, saved[-1])
+    if changed := last.changed_keys(spec):
+        first = _first_stale(out, stages, spec)
         advice = "run without --from" if first == "optimize" else f"use --from {first}"
         cause = f"changed since the run saved in {out}, and the {first} stage depends on it; {advice}"
         raise InputError(spec.source, ", ".join(changed), cause)
-    for name, expected in saved.files.items():
+    for name, expected in last.files.items():
         if not is_intact(out, name, expected):
             cause = (
-                f"is missing or was changed since it was written; use --from {stages[-1]} to write it again"
+                f"is missing or was changed since it was written; use --from {last.stage} to write it again"
             )
             raise InputError(out / name, None, cause)
-    kept = [out / name for name in saved.files] + [_path(out, stage) for stage in stages]
-    for path in filter(Path.is_file, kept):
-        copy = staging / path.relative_to(out)
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(path, copy)
-    return saved.design
+    # The two documents are written anew with each verdict.
+    kept = [out / name for name in last.files if name not in (ORDER_SHEET_FILE, SIMULATOR_NOTE_FILE)]
+    for path in kept + [_path(out, stage) for stage in saved[:-1]]:
+        write_atomically(staging / path.relative_to(out), path.read_bytes())
+    result = last.result()
+    save_stage(staging, spec, last.stage, result)
+    return {last.stage: result}
 
 
-def fingerprint(spec: Spec, stage: Stage) -> dict[str, str]:
-    parts: dict[str, Any] = {
-        "frequency": spec.frequency,
-        "polarization": spec.polarization,
-        "period": spec.period,
-        "stack": (spec.sheets, spec.slabs, spec.grounded),
-        "target": [replace(target, key="") for target in spec.targets],
-        "accept": spec.accept,
-        "seed": spec.seed,
-        "until": wants_mask(spec),
-    }
-    if wants_mask(spec) or stage != "optimize":
-        parts["cells"] = replace(spec.cells, tables=())
-        parts["cells.table"] = [digest(path) for path in spec.cells.tables]
-        parts["process"] = spec.process
-        parts["mask.bias"] = spec.mask.bias
-    if not spec.ground.lossless:
-        parts["ground"] = spec.ground
-    if stage in ("retune", "layout"):
-        parts["retune"] = spec.retune
-    if stage == "layout":
-        parts["name"] = spec.name  # it stands on the order sheet
-        parts |= {f"mask.{field.name}": getattr(spec.mask, field.name) for field in fields(spec.mask)}
-    # Stages that were saved before metal had a conductivity stay valid.
-    texts = {
-        key: repr(value).replace(", conductivity=inf, roughness=0.0", "") for key, value in parts.items()
-    }
-    return {key: hashlib.sha256(text.encode()).hexdigest()[:16] for key, text in texts.items()}
+@dataclass(frozen=True)
+class _SavedStage:
+    out: Path
+    stage: Stage
+    format: int
+    fingerprint: dict[str, str]  # config key -> digest
+    files: dict[str, str]  # what the stages so far wrote -> digest
+    content: dict[str, Any]
+
+    @classmethod
+    def read(cls, out: Path, stage: Stage) -> "_SavedStage":
+        path = _path(out, stage)
+        text = read_text(path, _MAX_BYTES)
+        with _unless_damaged(path):
+            saved = json.loads(text)
+            if saved["format"] in (1, FORMAT):
+                content = saved["result" if saved["format"] == FORMAT else "design"]
+                return cls(
+                    out, stage, saved["format"], dict(saved["fingerprint"]), dict(saved["files"]), content
+                )
+        raise InputError(path, "format", f"this version reads formats 1 to {FORMAT} only; run without --from")
+
+    def changed_keys(self, spec: Spec) -> list[str]:
+        if self.format == 1:
+            return format_1.changed_keys(self.fingerprint, spec, self.stage, self.out)
+        now = fingerprint(spec, self.stage)
+        return [key for key in now | self.fingerprint if now.get(key) != self.fingerprint.get(key)]
+
+    def result(self) -> StageResult:
+        with _unless_damaged(_path(self.out, self.stage)):
+            content = (
+                format_1.migrated(self.content, self.stage, self.out) if self.format == 1 else self.content
+            )
+            return _codec(self.stage).validate_json(json.dumps([content]))[0]
+
+
+def _first_stale(out: Path, stages: tuple[Stage, ...], spec: Spec) -> Stage:
+    """The stage after the last saved one that still holds."""
+    for index in reversed(range(len(stages) - 1)):
+        if _path(out, stages[index]).is_file() and not _SavedStage.read(out, stages[index]).changed_keys(
+            spec
+        ):
+            return stages[index + 1]
+    return stages[0]
+
+
+@contextmanager
+def _unless_damaged(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise InputError(path, None, "is damaged; run without --from") from None
+
+
+@cache
+def _codec(stage: Stage) -> TypeAdapter[Any]:
+    """For the result inside a tuple, since only then does the setting for infinities reach it."""
+    kind: Any = tuple[_RESULTS[stage]]  # type: ignore[valid-type]
+    return TypeAdapter(kind, config=ConfigDict(ser_json_inf_nan="strings"))
 
 
 def _path(folder: Path, stage: Stage) -> Path:
     return folder / _FOLDER / f"{stage}.json"
-
-
-def _is_stale(out: Path, stage: Stage, spec: Spec) -> bool:
-    return not _path(out, stage).is_file() or _read(out, stage).fingerprint != fingerprint(spec, stage)
-
-
-def _read(out: Path, stage: Stage) -> _SavedStage:
-    path = _path(out, stage)
-    if not path.is_file():
-        cause = f"no saved {stage} stage is here; give the earlier run's --out, or run without --from"
-        raise InputError(out, "--from", cause)
-    text = read_text(path, _MAX_BYTES)
-    try:
-        if json.loads(text)["format"] == FORMAT:
-            return _codec().validate_json(text)
-    except (ValueError, KeyError, TypeError, RecursionError):
-        raise InputError(path, None, "is damaged; run without --from") from None
-    raise InputError(path, "format", f"this version reads format {FORMAT} only; run without --from")

@@ -3,7 +3,7 @@
 import cmath
 import math
 
-from pipeline.records.design import Design
+from pipeline.records.stage_results import Optimized
 from pipeline.spec import Span, Spec, Target
 from scattering.channels import Channel, Illumination
 from scattering.sheets.mode_matching import SheetModel
@@ -11,7 +11,7 @@ from scattering.sheets.mode_matching import SheetModel
 _WEAKEST_WITH_PHASE = 0.05  # in power
 
 
-def own_response(spec: Spec, design: Design) -> tuple[Target, ...]:
+def own_response(spec: Spec, design: Optimized) -> tuple[Target, ...]:
     """Every order that leaves the sheet design at the listed incidences, where its solution converges."""
     model = SheetModel(design.chosen.stack, design.period, design.chosen.profiles, spec.frequency)
     targets = []

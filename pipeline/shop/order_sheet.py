@@ -14,14 +14,13 @@ from layouts.marks import printable
 from layouts.options import MaskOptions
 from meta_atom_lut.table import Table
 from metasurface_io.units import format_length
-from pipeline.records.design import Design
 from pipeline.shop.text import Rows, document, exact_length, stack_rows
-from pipeline.spec import Spec
+from scattering.stack import Stack
 
 
 def order_sheet(
-    spec: Spec,
-    design: Design,
+    name: str,
+    stack: Stack,
     mask: WrittenMask,
     process: Process,
     options: MaskOptions,
@@ -37,10 +36,10 @@ def order_sheet(
         ("Layers", _layer_rows(mask, options)),
         ("Size", _size_rows(mask, process, options)),
         ("Writing", _writing_rows(mask, process, options, tables)),
-        ("Stack, from the lit side down", stack_rows(design.chosen.stack, process)),
+        ("Stack, from the lit side down", stack_rows(stack, process)),
     ]
     sections.insert(0 if failed else len(sections), (verdict, checks))
-    return document("Order sheet", spec.name, sections)
+    return document("Order sheet", name, sections)
 
 
 def _file_rows(mask: WrittenMask, process: Process) -> Rows:

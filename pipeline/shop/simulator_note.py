@@ -2,29 +2,27 @@
 
 import math
 
-from layouts.cell import Process
+from layouts.cell import Process, UnitCell
 from layouts.drawing import UNIT_CELL
 from layouts.export import BARE_CELL_FILE
 from metasurface_io.units import format_frequency, format_length
-from pipeline.records.design import Design
 from pipeline.shop.text import Rows, document, exact_length, stack_rows
 from pipeline.spec import Spec
 from scattering.channels import Illumination, open_orders
 from scattering.constants import SPEED_OF_LIGHT
-from scattering.stack import Polarization
+from scattering.stack import Polarization, Stack
 
 
-def simulator_note(spec: Spec, design: Design, process: Process) -> str:
-    assert design.cells is not None
+def simulator_note(spec: Spec, stack: Stack, cell: UnitCell, process: Process) -> str:
     geometry = [
         ("File", f"{BARE_CELL_FILE}, cell {UNIT_CELL}, user unit 1 µm"),
         ("Drawn areas", "finished metal as seen from the lit side: no bias, inversion or mirroring"),
-        ("Period along x", f"{exact_length(design.period)}, from x = 0; this is the modulation axis z"),
-        ("Period along y", f"{exact_length(design.cells.subcell.height)}, from y = 0"),
+        ("Period along x", f"{exact_length(cell.period)}, from x = 0; this is the modulation axis z"),
+        ("Period along y", f"{exact_length(cell.subcell.height)}, from y = 0"),
         ("Boundaries", "periodic (Floquet) on all four sides; metal that meets a side continues beyond it"),
     ]
     ports = [
-        ("Ports", "a Floquet port above" + ("" if design.chosen.stack.grounded else " and one below")),
+        ("Ports", "a Floquet port above" + ("" if stack.grounded else " and one below")),
         ("Air", f"at least {format_length(SPEED_OF_LIGHT / spec.frequency)} (a wavelength) before each port"),
         ("Plane of incidence", "holds x and the normal; at a positive angle the wave advances along +x"),
         ("Polarisation", "TE has E along y; TM has H along y"),
@@ -32,14 +30,13 @@ def simulator_note(spec: Spec, design: Design, process: Process) -> str:
     ]
     sections = [
         ("Geometry", geometry),
-        ("Stack, from the lit side down", stack_rows(design.chosen.stack, process)),
+        ("Stack, from the lit side down", stack_rows(stack, process)),
         ("Set-up", ports),
-        ("Incidences, and the orders that propagate", _incidence_rows(spec, design.period)),
     ]
     return document("Unit cell for a simulator", spec.name, sections)
 
 
-def _incidence_rows(spec: Spec, period: float) -> Rows:
+def incidence_rows(spec: Spec, period: float) -> Rows:
     """The ends of each target's ranges, and the config's other incidences."""
     cases: list[tuple[float, Polarization, float, bool]] = [
         (frequency, target.polarization, angle, target.from_below)

@@ -1,19 +1,17 @@
 """The `discretize` stage: cuts each profile into equal steps."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from pipeline.context import Context
 from pipeline.fabrication.cell_plans import plain_count
-from pipeline.records.design import Design
+from pipeline.records.stage_results import Discretized, Optimized
 from pipeline.spec import Spec
 from scattering.sheets.profiles import FourierProfile, Profile, SteppedProfile, staircase
 
 
-def discretize(spec: Spec, design: Design, context: Context) -> Design:
-    count = design.cells.count if design.cells else plain_count(spec)
-    return replace(design, wanted=tuple(_steps(profile, count) for profile in design.chosen.profiles))
+def discretize(spec: Spec, sheets: Optimized, context: Context) -> Discretized:
+    count = sheets.cells.count if sheets.cells else plain_count(spec)
+    return Discretized(sheets, tuple(_steps(profile, count) for profile in sheets.chosen.profiles))
 
 
 def _steps(profile: Profile, count: int) -> SteppedProfile:

@@ -1,17 +1,18 @@
 """The `map` stage: looks up the atom for each step."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from layouts.cell import Atom
+from layouts.cell import Atom, UnitCell
 from meta_atom_lut.lookup import admittance, is_extrapolated, nearest_atom, usable_susceptances
 from meta_atom_lut.table import Table
 from metasurface_io.errors import InputError
 from pipeline.context import Context
+from pipeline.fabrication.cell_plans import cell_plans
 from pipeline.fabrication.tables import tables_with_warnings
-from pipeline.records.design import Design
+from pipeline.records.findings import Finding
+from pipeline.records.stage_results import Discretized, Mapped
 from pipeline.spec import SheetSpec, Spec
 from scattering.sheets.profiles import SteppedProfile
 
@@ -19,32 +20,33 @@ from scattering.sheets.profiles import SteppedProfile
 _WORTH_A_WARNING, _UNDRAWABLE = 0.02, 0.25
 
 
-def map_atoms(spec: Spec, design: Design, context: Context) -> Design:
-    assert design.cells is not None and design.wanted is not None, "map follows discretize"
-    atoms, steps, warnings = [], [], list(design.warnings)
-    found = tables_with_warnings(spec, design.cells, design.chosen.stack)
-    for sheet, wanted, (table, table_warnings) in zip(spec.sheets, design.wanted, found, strict=True):
+def map_atoms(spec: Spec, wanted: Discretized, context: Context) -> Mapped:
+    sheets = wanted.sheets
+    plan = sheets.cells or cell_plans(spec)[0]
+    atoms, steps, findings = [], [], list(sheets.findings)
+    found = tables_with_warnings(spec, plan, sheets.chosen.stack)
+    for sheet, profile, (table, table_warnings) in zip(spec.sheets, wanted.steps, found, strict=True):
         averaged = len(usable_susceptances(table)) > 1
-        row = (_averaging_atoms if averaged else _nearest_atoms)(table, wanted.steps)
+        row = (_averaging_atoms if averaged else _nearest_atoms)(table, profile.steps)
         atoms.append(row)
         steps.append(SteppedProfile(tuple(admittance(table, atom) for atom in row)))
-        warnings += table_warnings
-        warnings += _misses(spec, sheet, table, wanted.steps, steps[-1].steps)
+        findings += [Finding.of("table", text=text) for text in table_warnings]
+        findings += _misses(spec, sheet, table, profile.steps, steps[-1].steps)
         if "meander" in (spec.cells.atoms or ()) and table.setup.kinds == ("gap",):
-            warnings.append(f"{sheet.key} uses straight gaps alone: its subcell or its table has no meander.")
-    return replace(
-        design, mapped_atoms=tuple(atoms), mapped_steps=tuple(steps), warnings=tuple(dict.fromkeys(warnings))
-    )
+            text = f"{sheet.key} uses straight gaps alone: its subcell or its table has no meander."
+            findings.append(Finding.of("atom_unused", text=text))
+    cell = UnitCell(sheets.period, plan.subcell, tuple(atoms))
+    return Mapped(wanted, plan, cell, tuple(steps), tuple(dict.fromkeys(findings)))
 
 
-def extrapolation_warnings(
+def extrapolations(
     spec: Spec, atoms: Sequence[Sequence[Atom]], tables: Sequence[Table]
-) -> tuple[str, ...]:
+) -> tuple[Finding, ...]:
     counts = [
         sum(is_extrapolated(table, atom) for atom in row) for row, table in zip(atoms, tables, strict=True)
     ]
     return tuple(
-        f"{count} subcell(s) of {sheet.key} use extrapolated rows of the table; calibrate those sizes too."
+        Finding.of("extrapolated_rows", count=count, sheet=sheet.key)
         for sheet, count in zip(spec.sheets, counts, strict=True)
         if count
     )
@@ -80,7 +82,7 @@ def _averaging_atoms(table: Table, steps: Sequence[complex]) -> tuple[Atom, ...]
 
 def _misses(
     spec: Spec, sheet: SheetSpec, table: Table, wanted: Sequence[complex], drawn: Sequence[complex]
-) -> list[str]:
+) -> list[Finding]:
     """Only a given profile can lie far outside the table, since the search keeps inside it."""
     steps, ranges = np.array(wanted), usable_susceptances(table).values()
     if ranges:
@@ -97,7 +99,7 @@ def _misses(
     )
     if sheet.profile is not None and errors[worst] > _UNDRAWABLE * largest:
         raise InputError(spec.source, sheet.key, f"can't be drawn: {cause}")
-    return [f"{sheet.key} is clipped to the table: {cause}."]
+    return [Finding.of("clipped_to_table", sheet=sheet.key, cause=cause)]
 
 
 def _millisiemens(value: complex) -> str:

@@ -1,13 +1,11 @@
 """Which stages a command runs, and what it needs of the config, settled before any work."""
 
 from dataclasses import dataclass, replace
-from typing import cast, get_args
+from typing import cast
 
 from metasurface_io.errors import InputError
 from pipeline.config.fields import choice
-from pipeline.spec import SheetSpec, SlabSpec, Span, Spec, Stage
-
-STAGES: tuple[Stage, ...] = get_args(Stage)
+from pipeline.spec import STAGES, Spec, Stage
 
 
 @dataclass(frozen=True)
@@ -18,10 +16,9 @@ class Plan:
     reused: tuple[Stage, ...] = ()
     computed: tuple[Stage, ...] = ()
 
-
-def wants_mask(spec: Spec) -> bool:
-    """Whether the design is held to what can be drawn."""
-    return spec.until != "optimize" and spec.process is not None
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        return self.reused + self.computed
 
 
 def plan_run(spec: Spec, until: str | None, start: str | None) -> Plan:
@@ -40,27 +37,15 @@ def plan_run(spec: Spec, until: str | None, start: str | None) -> Plan:
 
 def plan_analysis(spec: Spec) -> Plan:
     for sheet in spec.sheets:
-        if not _is_given(sheet):
+        if not sheet.is_given:
             cause = (
                 "analyze needs this sheet's coefficients, steps or gaps; add them, or design it with `run`"
             )
             raise InputError(spec.source, sheet.key, cause)
-    for slab in filter(_is_free, spec.slabs):
+    for slab in (one for one in spec.slabs if one.is_free):
         cause = "analyze designs nothing, so give one thickness"
         raise InputError(spec.source, f"{slab.key}.thickness", cause)
     return Plan(spec)
-
-
-def needs_search(spec: Spec) -> bool:
-    return not all(map(_is_given, spec.sheets)) or any(map(_is_free, spec.slabs))
-
-
-def _is_free(slab: SlabSpec) -> bool:
-    return isinstance(slab.thickness, Span) or len(slab.thickness) > 1
-
-
-def _is_given(sheet: SheetSpec) -> bool:
-    return sheet.profile is not None or sheet.gaps is not None
 
 
 def _stage(option: str, name: str) -> Stage:
@@ -75,7 +60,7 @@ def _check_for_run(spec: Spec, stages: tuple[Stage, ...]) -> None:
         if sheet.gaps:
             cause = "gives the metal itself, which leaves `run` nothing to design; solve it with `analyze`"
             raise InputError(spec.source, f"{sheet.key}.gaps", cause)
-    if needs_search(spec) and not spec.targets:
+    if spec.needs_search and not spec.targets:
         cause = "a sheet or a thickness is left open, with nothing to design it for; add a [[target]]"
         raise InputError(spec.source, "target", cause)
     if spec.process is None and "map" in stages:

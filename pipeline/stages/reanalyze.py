@@ -5,11 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from layouts.cell import SheetAtoms, UnitCell
+from meta_atom_lut.table import Table
 from metasurface_io.units import format_frequency
 from pipeline.context import Context, ParallelMap, serial_map
 from pipeline.fabrication.given_profiles import broken_constraints
-from pipeline.records.design import Candidate, Design
+from pipeline.fabrication.metal_model import cell_model, given_model
+from pipeline.fabrication.tables import tables
+from pipeline.records.design import Design
+from pipeline.records.findings import Finding
+from pipeline.records.stage_results import Candidate
 from pipeline.records.verdict import Analysis, Findings, ModelName, Response
 from pipeline.spec import Span, Spec
 from pipeline.targets.judge import judge
@@ -17,7 +21,7 @@ from pipeline.targets.outcome import Outcome
 from pipeline.targets.solutions import Column, Solutions, Wave
 from scattering.channels import Model
 from scattering.sheets.mode_matching import SheetModel
-from scattering.sheets.profiles import FourierProfile, Profile
+from scattering.sheets.profiles import FourierProfile
 from scattering.stack import Slab, Stack
 
 # How many evenly spaced points of a target's range are listed, beside its worst one.
@@ -38,57 +42,46 @@ def given_design(spec: Spec) -> Design:
 
 
 def reanalyze(spec: Spec, design: Design, context: Context) -> Findings:
+    used = tables(spec, design.cells, design.chosen.stack) if design.cells and design.mapped_atoms else ()
     analyses = [_analyse(spec, name, model) for name, model in _sheet_models(spec, design)]
-    for name, model in _metal_models(spec, design):
+    for name, model in _metal_models(spec, design, used):
         if analyses and analyses[-1].model is model:
-            analyses.append(replace(analyses[-1], name=name))
+            analyses.append(_with_error_added(replace(analyses[-1], name=name)))
         else:
             context.progress(f"solving the {name} metal")
-            analyses.append(_analyse(spec, name, model, context.parallel_map))
-    warnings = [_not_converged(analysis) for analysis in analyses if not analysis.converged]
-    warnings += [warning for sheet in spec.sheets for warning in broken_constraints(sheet)]
-    findings = Findings(spec, replace(design, warnings=(*design.warnings, *warnings)), tuple(analyses))
-    if design.mapped_atoms is None:
-        return findings
-    from pipeline.fabrication.tables import tables
-
-    return replace(findings, tables=tables(spec, design))
-
-
-def stepped_profiles(design: Design) -> tuple[Profile, ...] | None:
-    """What the stepped model solves. Beside given steps, another sheet may keep its coefficients."""
-    own = design.chosen.profiles
-    has_steps = not all(isinstance(profile, FourierProfile) for profile in own)
-    return design.mapped_steps or design.wanted or (own if has_steps else None)
+            analyses.append(_with_error_added(_analyse(spec, name, model, context.parallel_map)))
+    design = design.with_findings(
+        *(_not_converged(analysis) for analysis in analyses if not analysis.converged),
+        *(
+            Finding.of("constraint_broken", text=text)
+            for one in spec.sheets
+            for text in broken_constraints(one)
+        ),
+    )
+    return Findings(spec, design, tuple(analyses), used)
 
 
 def _sheet_models(spec: Spec, design: Design) -> Iterator[tuple[ModelName, Model]]:
     stack, own = design.chosen.stack, design.chosen.profiles
     if own and all(isinstance(profile, FourierProfile) for profile in own):
         yield "continuous", SheetModel(stack, design.period, own, spec.frequency)
-    if steps := stepped_profiles(design):
+    if steps := design.stepped:
         yield "stepped", SheetModel(stack, design.period, steps, spec.frequency)
 
 
-def _metal_models(spec: Spec, design: Design) -> Iterator[tuple[ModelName, Model]]:
+def _metal_models(spec: Spec, design: Design, used: tuple[Table, ...]) -> Iterator[tuple[ModelName, Model]]:
     """Where retuning changed nothing, the mapped and the drawn model are one object."""
-    if design.chosen.profiles and design.atoms is None:
+    stack = design.chosen.stack
+    if design.cell is None:
+        if not design.chosen.profiles:
+            yield "drawn", given_model(spec, stack)
         return
-    from pipeline.fabrication.metal_model import drawn_model, given_model
-
-    if design.atoms is None or design.mapped_atoms is None or design.cells is None:
-        yield "drawn", given_model(spec, design.chosen.stack)
-        return
-    subcell = design.cells.subcell
-
-    def unit_cell(atoms: SheetAtoms) -> UnitCell:
-        return UnitCell(design.period, subcell, atoms)
-
-    drawn = drawn_model(spec, design, design.drawn or unit_cell(design.atoms))
+    drawn = cell_model(spec, stack, design.drawn or design.cell, used)
     if design.atoms == design.mapped_atoms:
         yield "mapped", drawn
-    else:
-        yield "mapped", replace(drawn_model(spec, design, unit_cell(design.mapped_atoms)), effort="checked")
+    elif design.mapped_atoms:
+        mapped = cell_model(spec, stack, replace(design.cell, atoms=design.mapped_atoms), used)
+        yield "mapped", replace(mapped, effort="checked")
     yield "drawn", drawn
 
 
@@ -99,11 +92,17 @@ def _analyse(spec: Spec, name: ModelName, model: Model, parallel_map: ParallelMa
     waves = _listed_waves(spec, outcomes)
     responses = tuple(response for wave in waves for response in _responses(wave, solutions.column(wave)))
     worst = max(solutions.solved, key=lambda solution: solution.error or 0.0)
-    if name == "drawn":  # a mask meets a target only if it does so with the model's error added
-        outcomes = tuple(replace(outcome, uncertainty=worst.error or 0.0) for outcome in outcomes)
     converged = all(item.converged for item in responses) and all(item.converged for item in outcomes)
     far_fields = tuple((wave.illumination, solutions.scattering(wave.illumination)) for wave in waves)
     return Analysis(name, model, responses, outcomes, worst.resolution, worst.error, converged, far_fields)
+
+
+def _with_error_added(analysis: Analysis) -> Analysis:
+    """Drawn metal meets a target only if it does so with the model's own error added."""
+    uncertainty = (analysis.error or 0.0) if analysis.name == "drawn" else 0.0
+    return replace(
+        analysis, outcomes=tuple(replace(one, uncertainty=uncertainty) for one in analysis.outcomes)
+    )
 
 
 def _listed_waves(spec: Spec, outcomes: tuple[Outcome, ...]) -> list[Wave]:
@@ -137,11 +136,14 @@ def _responses(wave: Wave, column: Column) -> Iterator[Response]:
         )
 
 
-def _not_converged(analysis: Analysis) -> str:
+def _not_converged(analysis: Analysis) -> Finding:
     places = [(item.incidence, item.frequency) for item in analysis.responses if not item.converged]
     places += [(item.incidence, item.frequency) for item in analysis.outcomes if not item.converged]
     incidence, frequency = places[0]
-    return (
-        f"The {analysis.name} model did not converge at {incidence:g}° and {format_frequency(frequency)} "
-        f"({analysis.resolution}). Values that did not converge are marked, and meet no target."
+    return Finding.of(
+        "not_converged",
+        model=analysis.name,
+        incidence=incidence,
+        frequency=format_frequency(frequency),
+        resolution=analysis.resolution,
     )

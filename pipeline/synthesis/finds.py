@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.records.design import Candidate
+from pipeline.records.stage_results import Candidate
 from scattering.constants import VACUUM_IMPEDANCE, RealArray
 from scattering.sheets.profiles import FourierProfile
 

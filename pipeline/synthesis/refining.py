@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pipeline.records.design import Candidate
+from pipeline.records.stage_results import Candidate
 from pipeline.spec import Span, Target
 from pipeline.synthesis.finds import GOAL, Find, distinct, merit
 from pipeline.synthesis.landscape import Landscape

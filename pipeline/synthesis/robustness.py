@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from pipeline.records.design import Candidate, Robustness
+from pipeline.records.findings import Finding
+from pipeline.records.stage_results import Candidate, Robustness
 from pipeline.spec import Spec
 from pipeline.targets.demands import sample_angles, sample_frequencies
 from pipeline.targets.solutions import Solutions, Wave
@@ -61,15 +62,12 @@ def is_brittle(candidate: Candidate) -> bool:
     return fragility(candidate) > BRITTLE
 
 
-def brittleness_warnings(candidate: Candidate) -> tuple[str, ...]:
+def brittleness(candidate: Candidate) -> tuple[Finding, ...]:
     found = candidate.robustness
     if found is None or not is_brittle(candidate):
         return ()
     change, quantity = max((found.admittance, "sheet admittance"), (found.thickness, "slab thickness"))
-    return (
-        f"The design is too brittle to build: a 1 % error in {quantity} moves a targeted S by {change:.2f}. "
-        "Allow more harmonics, free the thickness, or ask for less.",
-    )
+    return (Finding.of("brittle", quantity=quantity, change=change),)
 
 
 def _scaled(profile: Profile, factor: float) -> Profile:

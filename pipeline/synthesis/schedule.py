@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pipeline.records.design import Candidate
+from pipeline.records.stage_results import Candidate
 from pipeline.synthesis.finds import Find
 from pipeline.synthesis.problem import MAX_HARMONICS, Problem
 from pipeline.synthesis.trial import Trial

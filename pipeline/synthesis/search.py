@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 
 from pipeline.context import Context, serial_map
-from pipeline.records.design import Candidate
+from pipeline.records.findings import Finding
+from pipeline.records.stage_results import Candidate
 from pipeline.spec import Spec
 from pipeline.synthesis.finds import GOAL, Find, best_distinct
 from pipeline.synthesis.limits import MaskLimits
 from pipeline.synthesis.problem import Problem
-from pipeline.synthesis.robustness import BRITTLE, brittleness_warnings, fragility, is_brittle, robustness
+from pipeline.synthesis.robustness import BRITTLE, brittleness, fragility, is_brittle, robustness
 from pipeline.synthesis.schedule import plan_round
 from pipeline.synthesis.space import Space, middle_stack
 from pipeline.synthesis.trial import run_trial
@@ -32,7 +33,7 @@ Measure = Callable[[Candidate], Candidate]  # adds the robustness
 class SearchResult:
     candidates: tuple[Candidate, ...]  # best first; those that meet the targets before those that don't
     interrupted: bool = False  # Ctrl-C ended the search early
-    warnings: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
 
 
 def search(spec: Spec, period: float, limits: MaskLimits | None, context: Context) -> SearchResult:
@@ -41,7 +42,7 @@ def search(spec: Spec, period: float, limits: MaskLimits | None, context: Contex
     given = tuple(sheet.profile for sheet in spec.sheets if sheet.profile is not None)
     if len(given) == len(spec.sheets) and not (spec.targets and Space(spec, (), None).varied):
         candidate = _with_robustness(problem, Candidate(middle_stack(spec), given))
-        return SearchResult((candidate,), warnings=brittleness_warnings(candidate))
+        return SearchResult((candidate,), findings=brittleness(candidate))
     finds: list[Find] = []
     measure = cache(partial(_with_robustness, problem))
     interrupted = False
@@ -53,7 +54,7 @@ def search(spec: Spec, period: float, limits: MaskLimits | None, context: Contex
             raise
         ranked, interrupted = _in_order(problem, finds, measure), True
     candidates = tuple(measure(find.candidate) for find in ranked)
-    return SearchResult(candidates, interrupted, _warnings(ranked[0]) + brittleness_warnings(candidates[0]))
+    return SearchResult(candidates, interrupted, _shortfall(ranked[0]) + brittleness(candidates[0]))
 
 
 def _in_order(problem: Problem, finds: list[Find], measure: Measure) -> list[Find]:
@@ -152,12 +153,7 @@ def _progress(number: int, finds: list[Find]) -> str:
     return f"searching, round {number + 1}{best}"
 
 
-def _warnings(best: Find) -> tuple[str, ...]:
+def _shortfall(best: Find) -> tuple[Finding, ...]:
     if not best.converged:
-        return ("No design that was found has a converged solution, so its figures can't be trusted.",)
-    if not best.met:
-        return (
-            f"No design that was found meets the targets: the least error is {best.error:.3g} × `accept`. "
-            "More harmonics or sheets, a free thickness, less loss or another seed may help.",
-        )
-    return ()
+        return (Finding("search_not_converged"),)
+    return () if best.met else (Finding.of("search_missed", error=best.error),)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline.optimization.least_squares import Walls
-from pipeline.records.design import Candidate
+from pipeline.records.stage_results import Candidate
 from pipeline.spec import SlabSpec, Span, Spec
 from scattering.constants import VACUUM_IMPEDANCE, ComplexArray, RealArray
 from scattering.sheets.mode_matching import centred

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.records.design import Candidate
+from pipeline.records.stage_results import Candidate
 from pipeline.synthesis.finds import Find, distinct
 from pipeline.synthesis.problem import Problem
 from pipeline.synthesis.refining import refine

@@ -23,8 +23,7 @@ _LEAST, _MOST = attrgetter("least"), attrgetter("most")
 
 def check_targets(spec: Spec) -> None:
     """Raises InputError for the first target, or the first two, that physics rules out."""
-    for target in spec.targets:
-        _check_waves(spec, target)
+    check_open_orders(spec)
     families = Families(spec.period)
     demands = spell_out(_with_meeting_points(spec), families, spec.grounded, density=1)
     book = _Ledger(spec, families)
@@ -34,6 +33,11 @@ def check_targets(spec: Spec) -> None:
     book.check_phase_sums()
     book.check_energy()
     book.check_interference()
+
+
+def check_open_orders(spec: Spec) -> None:
+    for target in spec.targets:
+        _check_waves(spec, target)
 
 
 def _check_waves(spec: Spec, target: Target) -> None:

@@ -1,8 +1,12 @@
 import json
 import os
+import resource
+import shlex
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from front_configs import COSINE_RESPONSE, COSINE_SHEET, snapshot, write
@@ -80,4 +84,71 @@ def test_a_run_that_is_stopped_leaves_the_earlier_outputs_whole(tmp_path, number
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
     assert done.returncode == status and b"Traceback" not in done.stderr
+    assert snapshot(tmp_path / "here") == before
+
+
+ANALYZE = ["analyze", "design.toml", "--out", "here", "--no-report", "--jobs", "1"]
+
+
+@pytest.mark.parametrize("redirection", [">&-", ">/dev/full", ">/dev/full 2>/dev/full", ">&- 2>&-", "| true"])
+def test_the_status_is_the_designs_own_whatever_becomes_of_the_summary(tmp_path, redirection):
+    write(tmp_path, COSINE_SHEET)
+    line = f"set -o pipefail; {shlex.join([*PIPELINE, *ANALYZE])} {redirection}"
+    done = subprocess.run(["bash", "-c", line], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and pipeline.load_result(tmp_path / "here").met
+    assert done.stderr.count("could not be printed") == (redirection == ">/dev/full")
+    assert "Traceback" not in done.stderr and "Exception" not in done.stderr
+
+
+def test_an_accented_name_in_an_ascii_locale_keeps_its_outputs(tmp_path):
+    write(tmp_path, COSINE_SHEET, ('"cosine"', '"réflecteur"'))
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0", "PYTHONIOENCODING": ""}
+    done = command(tmp_path, "analyze", "design.toml", "--no-report", "--jobs", "1", **locale)
+    assert done.returncode == 0, done.stderr
+    (folder,) = (tmp_path / "out").iterdir()
+    assert pipeline.load_result(folder).data["name"] == "réflecteur"
+
+
+def test_the_next_run_removes_what_a_killed_one_left(tmp_path):
+    config = write(tmp_path, COSINE_SHEET)
+    # Killed with one of two new files in place.
+    script = (
+        "import os, pathlib, pipeline.outputs.folder as folder; move = pathlib.Path.replace;"
+        "pathlib.Path.replace = lambda a, b: os.kill(os.getpid(), 9) if a.name == 'b.gds' else move(a, b);"
+        "folder.publish(pathlib.Path('new'), pathlib.Path('here'), ())"
+    )
+    (tmp_path / "new").mkdir()
+    for name in ("a.gds", "b.gds"):
+        write(tmp_path / "new", "a mask", name=name)
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == -9
+    assert len(list((tmp_path / "here").rglob("*.gds"))) == 2
+    pipeline.analyze(config, tmp_path / "here", report=False, jobs=1)
+    assert set(snapshot(tmp_path / "here")) == {"result.json", ".outputs.json"}
+
+
+def test_a_second_run_into_a_folder_in_use_is_refused(tmp_path):
+    config, refusals = write(tmp_path, COSINE_SHEET), []
+    first = pipeline.analyze(
+        config,
+        tmp_path / "here",
+        report=False,
+        jobs=1,
+        progress=lambda _: refusals.append(command(tmp_path, *ANALYZE)),
+    )
+    assert first.met and refusals[0].returncode == 2 and "another run is writing" in refusals[0].stderr
+    assert pipeline.analyze(config, tmp_path / "here", report=False, jobs=1).met
+
+
+def test_a_full_temporary_folder_gives_one_message(tmp_path):
+    fixtures = Path(__file__).parents[1] / "release" / "fixtures"
+    before = snapshot(shutil.copytree(fixtures / "run", tmp_path / "here"))
+    done = subprocess.run(
+        [*PIPELINE, "run", fixtures / "config.toml", "--out", "here", "--from", "reanalyze", "--jobs", "1"],
+        cwd=tmp_path,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000)),
+    )
+    assert done.returncode == 2 and done.stderr.startswith("error: TMPDIR") and done.stderr.count("\n") == 1
     assert snapshot(tmp_path / "here") == before

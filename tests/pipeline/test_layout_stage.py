@@ -12,8 +12,7 @@ from layouts.options import MaskOptions
 from meta_atom_lut.table import Table
 from metasurface_io.errors import InputError
 from pipeline.context import Context
-from pipeline.fabrication import tables as cells
-from pipeline.records.design import Candidate, CellPlan, Design
+from pipeline.records.stage_results import Mapped, Retuned
 from pipeline.spec import CellsSpec, SheetSpec, SlabSpec, Span, Spec, Target
 from pipeline.stages.layout import check_mask, layout
 from scattering.stack import Slab, Stack
@@ -34,17 +33,15 @@ SPEC = Spec(
     process=PROCESS,
     mask=MaskOptions(size=(0.04, 0.04)),
 )
-DESIGN = Design(
-    CELL.period,
-    Candidate(Stack((Slab(4.2, 215 * UM),), (0,), True), ()),
-    cells=CellPlan(20, CELL.subcell, (("gap", "meander"),)),
-    atoms=CELL.atoms,
-)
+DESIGN = Retuned(Stack((Slab(4.2, 215 * UM),), (0,), True), CELL)
+
+
+def with_atoms(*atoms):
+    return replace(DESIGN, cell=replace(CELL, atoms=(atoms,)))
 
 
 def order_sheet(folder, spec=SPEC, design=DESIGN):
-    layout(spec, design, Context(folder))
-    return " ".join((folder / "order_sheet.txt").read_text(encoding="utf-8").split())
+    return " ".join(layout(spec, design, Context(folder)).order_sheet.split())
 
 
 def test_the_stage_measures_the_mask_even_with_no_folder():
@@ -89,14 +86,18 @@ def test_the_documents_say_what_the_shop_and_the_simulator_need(tmp_path):
 
 def test_the_order_sheet_states_tone_mirroring_and_bias(tmp_path):
     spec = replace(SPEC, mask=replace(SPEC.mask, inverted=True, mirrored=True, bias=-0.5 * UM))
-    sheet = order_sheet(tmp_path, spec, replace(DESIGN, atoms=((Atom("gap", 3 * UM),) * 20,)))
+    sheet = order_sheet(tmp_path, spec, with_atoms(*[Atom("gap", 3 * UM)] * 20))
     for words in ("digitised data CLEAR", "already mirrored", "500 nm wider than finished", "gap 3.5 µm"):
         assert words in sheet
 
 
 def test_the_order_sheet_states_the_bias_in_a_calibrated_table(tmp_path, monkeypatch):
-    monkeypatch.setattr(cells, "tables", lambda spec, design: (Table(None, (), etch_bias=0.4 * UM),))
-    sheet = order_sheet(tmp_path, replace(SPEC, cells=CellsSpec(tables=(Path("calibrated.csv"),))))
+    monkeypatch.setattr("pipeline.stages.layout.tables", lambda *_: (Table(None, (), etch_bias=0.4 * UM),))
+    sheet = order_sheet(
+        tmp_path,
+        replace(SPEC, cells=CellsSpec(tables=(Path("calibrated.csv"),))),
+        replace(DESIGN, mapped=Mapped(None, None, CELL, ())),
+    )
     assert "widens gaps by 400 nm" in sheet and "add no bias" in sheet
 
 
@@ -113,15 +114,15 @@ def test_the_order_sheet_gives_the_wafer_that_holds_the_marks_too(tmp_path):
 
 
 def test_a_failed_check_heads_the_order_sheet(tmp_path):
-    design = replace(DESIGN, atoms=((Atom("gap", 1 * UM), *CELL.atoms[0][1:]),))
+    design = with_atoms(Atom("gap", 1 * UM), *CELL.atoms[0][1:])
     assert order_sheet(tmp_path, design=design).startswith("Order sheet: retro DO NOT ORDER")
 
 
 def test_a_label_that_the_font_lacks_gets_a_warning():
     spec = replace(SPEC, mask=replace(SPEC.mask, label="Díaz 面"))
-    assert '"Diaz ?"' in layout(spec, DESIGN, Context()).warnings[0]
+    assert '"Diaz ?"' in layout(spec, DESIGN, Context()).findings[0].sentence
 
 
 def test_a_mask_too_small_is_bad_input():
     with pytest.raises(InputError, match=r"design\.toml: mask\.size: 1 mm × 1 mm holds no whole unit cell"):
-        check_mask(replace(SPEC, mask=MaskOptions(size=(1e-3, 1e-3))), CELL.period, CELL.subcell)
+        check_mask(replace(SPEC, mask=MaskOptions(size=(1e-3, 1e-3))), CELL.period, CELL.subcell.height)

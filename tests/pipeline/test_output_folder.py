@@ -5,7 +5,7 @@ from front_configs import snapshot
 
 from metasurface_io.errors import InputError
 from metasurface_io.files import write_atomically
-from pipeline.outputs.folder import add_beside, check_writable, default_folder, publish
+from pipeline.outputs.folder import add_beside, default_folder, publish, sole_writer
 
 
 @pytest.fixture
@@ -70,11 +70,12 @@ def test_a_subfolder_added_beside_a_run_goes_with_it(tmp_path, staged):
 
 
 def test_checking_a_folder_makes_nothing(tmp_path):
-    check_writable(tmp_path / "a" / "b")
+    with sole_writer(tmp_path / "a" / "b"):
+        pass
     assert not list(tmp_path.iterdir())
     (tmp_path / "a").write_text("")
-    with pytest.raises(InputError, match="is a file"):
-        check_writable(tmp_path / "a" / "b")
+    with pytest.raises(InputError, match="is a file"), sole_writer(tmp_path / "a" / "b"):
+        pass
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from front_configs import COSINE_RESPONSE, COSINE_SHEET, RETROREFLECTOR, snapsho
 
 import pipeline
 from pipeline import InputError
-from pipeline.stages import layout, optimize
+from pipeline.stages import sequence
 
 QUICK = {"report": False, "jobs": 1}
 SHEET_ONLY = ('polarization = "TE"', 'until = "optimize"')
@@ -32,7 +32,7 @@ def out(finished, tmp_path):
 
 @pytest.fixture
 def no_search(monkeypatch):
-    monkeypatch.setattr(optimize, "optimize", lambda *_: pytest.fail("the search ran"))
+    monkeypatch.setattr(sequence, "optimize", lambda *_: pytest.fail("the search ran"))
 
 
 def test_a_run_solves_four_models_and_saves_what_it_returns(finished):
@@ -110,7 +110,7 @@ def test_resuming_after_a_change_that_matters_is_refused(out, tmp_path, change, 
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [(None, "no saved retune"), ('{"format": 1', "damaged"), ('{"format": 2}', "format 1 only")],
+    [(None, "no saved retune"), ('{"format": 1', "damaged"), ('{"format": 3}', "formats 1 to 2 only")],
 )
 def test_resuming_from_a_stage_that_cannot_be_read(out, tmp_path, text, message):
     saved = out / "stages" / "retune.json"
@@ -134,7 +134,7 @@ def test_a_run_that_fails_late_leaves_the_earlier_one_whole(out, tmp_path, monke
         (context.folder / "mask.gds").write_text("half a mask")
         raise RuntimeError
 
-    monkeypatch.setattr(layout, "layout", fail)
+    monkeypatch.setattr(sequence, "layout", fail)
     before = snapshot(out)
     with pytest.raises(RuntimeError):
         pipeline.run(write(tmp_path, RETROREFLECTOR), out, from_stage="layout", **QUICK)
@@ -142,8 +142,8 @@ def test_a_run_that_fails_late_leaves_the_earlier_one_whole(out, tmp_path, monke
 
 
 def test_an_interrupted_search_is_kept_beside_the_finished_run(finished, out, tmp_path, monkeypatch):
-    whole = optimize.optimize
-    monkeypatch.setattr(optimize, "optimize", lambda *given: replace(whole(*given), interrupted=True))
+    whole = sequence.optimize
+    monkeypatch.setattr(sequence, "optimize", lambda *given: replace(whole(*given), interrupted=True))
     with pytest.raises(KeyboardInterrupt):
         pipeline.run(write(tmp_path, RETROREFLECTOR), out, **QUICK)
     assert pipeline.load_result(out).data == finished.data

@@ -5,11 +5,11 @@ import pytest
 from front_configs import RETROREFLECTOR, write
 
 import pipeline
-from layouts.cell import UnitCell
 from pipeline.config import load
 from pipeline.context import Context
 from pipeline.fabrication.cell_plans import cell_plans
 from pipeline.fabrication.tables import tables
+from pipeline.records.design import design_of
 from pipeline.retuning.knobs import Flaw
 from pipeline.retuning.landscape import Landscape
 from pipeline.stages.discretize import discretize
@@ -34,8 +34,8 @@ def test_the_knobs_slopes_match_finite_differences(tmp_path, changes, flaw):
     )
     spec = load(write(tmp_path, RETROREFLECTOR, given, ("power = 1.0", "power = 0.6\nphase = 20"), *changes))
     design = mapped(spec, optimize(spec, Context()))
-    cell = UnitCell(design.period, design.cells.subcell, design.mapped_atoms)
-    landscape = Landscape(spec, design.chosen.stack, cell, tables(spec, design))
+    cell = design.cell
+    landscape = Landscape(spec, design.stack, cell, tables(spec, design.cells, design.stack))
     position, step = landscape.position(cell.atoms), 1e-3 * np.random.default_rng(0).normal(size=6)
     after, before = (landscape.residuals(position + sign * step, flaw)[0] for sign in (1, -1))
     analytic = landscape.residuals(position, flaw)[1] @ step
@@ -46,7 +46,9 @@ def test_a_cell_that_cannot_be_retuned_gives_way_to_another(tmp_path):
     spec = load(write(tmp_path, RETROREFLECTOR, ("count = 6", "count = 17")))
     design = optimize(spec, Context())
     too_short = replace(design.cells, subcell=replace(design.cells.subcell, height=60e-6))
-    retuned = retune(spec, mapped(spec, replace(design, cells=too_short, alternatives=())), Context())
+    retuned = design_of(
+        retune(spec, mapped(spec, replace(design, cells=too_short, alternatives=())), Context())
+    )
     assert retuned.cells in cell_plans(spec)
     assert any("The first choice did not retune well" in warning for warning in retuned.warnings)
     assert reanalyze(spec, retuned, Context()).met
@@ -72,9 +74,7 @@ def test_a_miss_that_loss_explains_is_put_down_to_it(tmp_path):
     changes = ("= 4.2", "= 4.2\nloss_tangent = 0.02"), ("count = 6", 'count = 17\nheight = "500 um"')
     spec = load(write(tmp_path, RETROREFLECTOR, *changes))
     design = retune(spec, mapped(spec, replace(optimize(spec, Context()), alternatives=())), Context())
-    assert [warning[:30] for warning in design.warnings if "first choice" not in warning] == [
-        "The slabs and the metal absorb"
-    ]
+    assert [one.code for one in design.findings if one.code != "fell_back"] == ["too_lossy"]
 
 
 def test_a_thin_board_gets_patches_long_enough_to_resonate(tmp_path):

@@ -16,7 +16,7 @@ CONFIGS = Path(__file__).parents[3] / "config"
 
 def device(name):
     spec, found = designed(tomllib.loads((CONFIGS / f"{name}.toml").read_text(encoding="utf-8")))
-    assert not found.warnings
+    assert not found.findings
     return spec, found.candidates[0]
 
 

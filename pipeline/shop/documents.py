@@ -1,4 +1,4 @@
-"""Adds what `reanalyze` found to the documents that `layout` wrote. A later run replaces the additions."""
+"""Writes the documents that `layout` prepared, with what `reanalyze` found."""
 
 import cmath
 import math
@@ -6,27 +6,29 @@ from pathlib import Path
 
 from metasurface_io.files import write_atomically
 from metasurface_io.units import format_frequency
+from pipeline.records.stage_results import LaidOut
 from pipeline.records.verdict import Findings, Response
+from pipeline.shop.simulator_note import incidence_rows
 from pipeline.shop.text import ORDER_SHEET_FILE, SIMULATOR_NOTE_FILE, section
 
-_VERDICT = "Design: "
-_EXPECTED = "What to expect, by our full-wave model"
 _MOST_RESPONSES = 60
 _FAINTEST_PHASE = 1e-3  # the power below which a phase means little
 
 
-def add_findings(findings: Findings, folder: Path) -> None:
-    title, *rest = (folder / ORDER_SHEET_FILE).read_text(encoding="utf-8").split("\n")
-    kept = [line for line in rest if not line.startswith(_VERDICT)]
-    write_atomically(folder / ORDER_SHEET_FILE, "\n".join([title, _VERDICT + _verdict(findings), *kept]))
+def write_documents(mask: LaidOut, findings: Findings, folder: Path) -> None:
+    title, rest = mask.order_sheet.split("\n", 1)
+    write_atomically(folder / ORDER_SHEET_FILE, f"{title}\nDesign: {_verdict(findings)}\n{rest}")
 
-    note = (folder / SIMULATOR_NOTE_FILE).read_text(encoding="utf-8").partition(f"\n{_EXPECTED}\n")[0]
     responses = findings.analyses[-1].responses
     strongest = sorted(responses, key=lambda response: -abs(response.s))[:_MOST_RESPONSES]
     rows = [_row(response) for response in responses if response in strongest]
     if len(rows) < len(responses):
         rows.append(("Weaker orders", "are in result.json"))
-    write_atomically(folder / SIMULATOR_NOTE_FILE, note + section(_EXPECTED, rows))
+    incidences = incidence_rows(findings.spec, mask.drawn.period)
+    note = mask.simulator_note + section("Incidences, and the orders that propagate", incidences)
+    write_atomically(
+        folder / SIMULATOR_NOTE_FILE, note + section("What to expect, by our full-wave model", rows)
+    )
 
 
 def _verdict(findings: Findings) -> str:
@@ -35,6 +37,8 @@ def _verdict(findings: Findings) -> str:
         return "NOT CHECKED: the full-wave solution did not converge; do not order this mask yet"
     if missed := sum(not outcome.met for outcome in best.outcomes):
         return f"MISSES {missed} of {len(best.outcomes)} wanted values; see result.json before ordering"
+    if findings.yield_outcome and not findings.yield_outcome.met:
+        return "MISSES the wanted yield; see result.json before ordering"
     return "meets every target, as drawn and solved full wave" if best.outcomes else "no targets were set"
 
 

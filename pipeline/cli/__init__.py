@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from metasurface_io.errors import InputError
-from pipeline.lut import commands as lut_commands
+from metasurface_io.streams import say
+from pipeline.cli import lut_commands
 from pipeline.parallel.process_settings import tune_process
 
 if TYPE_CHECKING:
@@ -95,11 +96,11 @@ def _carry_out(
             out = out or folder.default_folder(plan.spec.name)
             result = runner.execute(plan, out, report, jobs, scheduler, progress)
     except KeyboardInterrupt:
-        print("Interrupted. Earlier outputs are as they were.", file=sys.stderr)
+        say("Interrupted. Earlier outputs are as they were.", sys.stderr)
         raise typer.Exit(INTERRUPTED) from None
     finally:
         stop_workers()
-    print(terminal.summary(result), flush=True)
+    say(terminal.summary(result), sys.stdout)
     raise typer.Exit(INTERRUPTED if result.data["interrupted"] else 0 if result.met else MISSED)
 
 
@@ -113,11 +114,11 @@ def main() -> None:
     try:
         app()
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        say(f"error: {error}", sys.stderr)
         sys.exit(BAD_INPUT)
     except Exception:  # Python's own status, 1, would read as a finished run that missed a target
-        traceback.print_exc()
-        print("error: a fault in the program, not in the input; please report it", file=sys.stderr)
+        advice = "error: a fault in the program, not in the input; please report it"
+        say(traceback.format_exc() + advice, sys.stderr)
         sys.exit(INTERNAL_ERROR)
     finally:
         gc.freeze()  # spares the interpreter a search of every library for garbage as it exits

@@ -1,10 +1,13 @@
 """The `lut` commands. Like the rest of the command line, they import the numerical code only when run."""
 
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from metasurface_io.streams import say
 
 if TYPE_CHECKING:
     from pipeline.lut.sheet import Sheet
@@ -96,4 +99,4 @@ def coupons(
 
 
 def _say(sheet: "Sheet", lines: Iterable[str]) -> None:
-    print(*(f"warning: {warning}" for warning in sheet.warnings), *lines, sep="\n")
+    say("\n".join([*(f"warning: {warning}" for warning in sheet.warnings), *lines]), sys.stdout)

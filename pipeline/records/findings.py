@@ -1,0 +1,90 @@
+"""What a run has to tell the user beside its numbers. Code acts on a finding's code, never on its words."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+Detail = str | int | float
+
+# result.json carries these codes, so none may be renamed.
+_SENTENCES = {
+    "interrupted": "The search was interrupted: this is the best design so far, and no mask was made.",
+    "earlier_release": (
+        "The stages that were taken up come from an earlier release; a fresh run may find a better mask."
+    ),
+    "stored": "{text}",
+    # The sheet design
+    "search_not_converged": (
+        "No design that was found has a converged solution, so its figures can't be trusted."
+    ),
+    "search_missed": (
+        "No design that was found meets the targets: the least error is {error:.3g} × `accept`. "
+        "More harmonics or sheets, a free thickness, less loss or another seed may help."
+    ),
+    "brittle": (
+        "The design is too brittle to build: a 1 % error in {quantity} moves a targeted S by {change:.2f}. "
+        "Allow more harmonics, free the thickness, or ask for less."
+    ),
+    "sheet_missed": (
+        "No sheet that these atoms can draw was found to meet the targets. A finer process, longer subcells, "
+        "a free thickness or another seed may help."
+    ),
+    "constraint_broken": "{text}",
+    # The table
+    "table": "{text}",
+    "atom_unused": "{text}",
+    "clipped_to_table": "{sheet} is clipped to the table: {cause}.",
+    "extrapolated_rows": (
+        "{count} subcell(s) of {sheet} use extrapolated rows of the table; calibrate those sizes too."
+    ),
+    # The metal
+    "met_as_metal": (
+        "The sheet design misses the targets; the sizes that meet them were found on the full-wave model."
+    ),
+    "too_lossy": (
+        "The slabs and the metal absorb about as much as the targets miss by. Use materials with less loss "
+        "or a thicker slab, or ask for less, as with power = {{ min = ... }}."
+    ),
+    "rests_on_meanders": (
+        "This mask may miss its targets: the verdict takes each meander as a straight gap, and an estimate "
+        'of what that leaves out gives an error of {error:.3g} × `accept`. Set cells.atoms = ["gap"], or '
+        "check unit_cell.gds in another solver."
+    ),
+    "unlike_its_sheet": (
+        "The mask does not scatter as the given sheet does: it is off by {error:.3g} × `accept`."
+    ),
+    "fell_back": "The first choice did not retune well, so the mask uses {changes}.",
+    "label_changed": 'The mask\'s font is ASCII and its label short, so it reads "{label}".',
+    # The verdict
+    "not_converged": (
+        "The {model} model did not converge at {incidence:g}° and {frequency} ({resolution}). "
+        "Values that did not converge are marked, and meet no target."
+    ),
+    # The studies
+    "study": "{text}",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    code: str
+    details: tuple[tuple[str, Detail], ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.code not in _SENTENCES:
+            raise ValueError(f"no finding has the code {self.code!r}")
+
+    @classmethod
+    def of(cls, code: str, **details: Detail) -> "Finding":
+        return cls(code, tuple(details.items()))
+
+    @property
+    def sentence(self) -> str:
+        return _SENTENCES[self.code].format(**dict(self.details))
+
+
+def has(findings: Iterable[Finding], code: str) -> bool:
+    return any(finding.code == code for finding in findings)
+
+
+def without(findings: Iterable[Finding], *codes: str) -> tuple[Finding, ...]:
+    return tuple(finding for finding in findings if finding.code not in codes)
