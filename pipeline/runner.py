@@ -95,9 +95,9 @@ def execute(
     designing = bool(plan.computed) and (spec.needs_search or "retune" in plan.computed)
     workers.import_ahead(*[_STAGES_MODULE] * designing, *[_FIGURES_MODULE] * (report and not designing))
     with (
-        naming_lines(spec.source, spec.text),
         folder.sole_writer(out) if out else nullcontext(),
         folder.staging_folder() as staging,
+        naming_lines(spec.source, spec.text),
     ):
         check_before_work(plan)
         restored = restore_stages(out, staging, plan.reused, spec) if out and plan.reused else {}

@@ -12,12 +12,17 @@ from layouts.options import MaskOptions
 from meta_atom_lut.table import Table
 from metasurface_io.errors import InputError
 from pipeline.context import Context
-from pipeline.records.stage_results import Mapped, Retuned
+from pipeline.records.design import Design
+from pipeline.records.stage_results import Candidate, Mapped, Retuned
+from pipeline.shop.documents import write_documents
 from pipeline.spec import CellsSpec, SheetSpec, SlabSpec, Span, Spec, Target
 from pipeline.stages.layout import check_mask, layout
+from pipeline.stages.reanalyze import reanalyze
+from scattering.sheets.profiles import FourierProfile
 from scattering.stack import Slab, Stack
 
 CELL = example_cell()
+PLAIN = FourierProfile((0.003j,))
 SPEC = Spec(
     source=Path("design.toml"),
     text="",
@@ -54,7 +59,11 @@ def test_the_stage_measures_the_mask_even_with_no_folder():
 
 
 def test_the_documents_say_what_the_shop_and_the_simulator_need(tmp_path):
-    sheet = order_sheet(tmp_path)
+    mask = layout(SPEC, DESIGN, Context(tmp_path))
+    write_documents(
+        mask, reanalyze(SPEC, Design(CELL.period, Candidate(DESIGN.stack, (PLAIN,))), Context()), tmp_path
+    )
+    sheet = " ".join((tmp_path / "order_sheet.txt").read_text(encoding="utf-8").split())
     assert {path.name for path in tmp_path.iterdir()} == {
         "mask.gds",
         "order_sheet.txt",
@@ -63,6 +72,7 @@ def test_the_documents_say_what_the_shop_and_the_simulator_need(tmp_path):
     }
     for words in (
         hashlib.sha256((tmp_path / "mask.gds").read_bytes()).hexdigest(),
+        "Design: MISSES 1 of 1",
         "Top cell MASK",
         "1974 whole cells, 39.5707 mm × 39.903 mm",
         "metal 3.001 µm, gap 3 µm",
