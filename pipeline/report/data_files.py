@@ -7,8 +7,8 @@ from pathlib import Path
 
 from metasurface_io.files import write_atomically
 from pipeline.studies.network import Network
+from pipeline.studies.results import Studies
 from pipeline.studies.sampling import TOLERANCE
-from pipeline.studies.studies import Studies
 from pipeline.studies.sweeps import Sweep
 from pipeline.targets.solutions import Wave
 from scattering.constants import SPEED_OF_LIGHT, ComplexArray
@@ -50,7 +50,7 @@ def _sweep_lines(sweep: Sweep, studies: Studies) -> Iterator[str]:
         for wave, column in zip(cut.waves, cut.columns, strict=True):
             start = _wave_cells(wave, studies)
             end = f"{1 - float(column.total_power):z.7f},{column.converged},{column.interpolated}".lower()
-            for (side, order), s in zip(column.outgoing, column.s.tolist(), strict=True):
+            for (side, order, *_), s in zip(column.outgoing, column.s.tolist(), strict=True):
                 angle = outgoing_angle(wave, order, studies.findings.design.period)
                 values = f"{abs(s) ** 2:.7g},{math.degrees(cmath.phase(s)):z.4f},{s.real:.7g},{s.imag:.7g}"
                 yield f"{start},{side},{order},{angle:z.4f},{values},{end}"

@@ -8,10 +8,11 @@ import numpy as np
 
 from layouts.cell import Atom, UnitCell
 from layouts.rules import design_process
+from layouts.unit_cell import polygon_parts, polygons
 from pipeline.records.verdict import Findings
 from pipeline.report import wording
-from pipeline.studies.demands import evenly
 from pipeline.studies.network import PortSet
+from pipeline.studies.waves import evenly
 from scattering.constants import RealArray
 
 _MOST_LABELLED_RAYS = 11  # on each face
@@ -63,8 +64,6 @@ def sheet_drawings(findings: Findings) -> list[SheetDrawing]:
     cell, spec = final_cell(findings), findings.spec
     if cell is None or spec.process is None:
         return []
-    from layouts.unit_cell import polygon_parts, polygons
-
     drawings = []
     for atoms, metal in zip(
         cell.atoms, polygons(cell, design_process(spec.process, spec.mask.bias)), strict=True

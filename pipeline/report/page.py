@@ -13,9 +13,9 @@ from pipeline.report import files, tables, wording
 from pipeline.report.figures.responses import MOST_ANGLE_CUTS, MOST_CURVES
 from pipeline.report.geometry import SheetDrawing, port_rays
 from pipeline.report.verdict import verdict
-from pipeline.studies import sampling, summary
-from pipeline.studies.demands import design_waves, is_range
-from pipeline.studies.studies import Studies
+from pipeline.studies import advice, sampling, summary
+from pipeline.studies.results import Studies
+from pipeline.studies.waves import design_waves, is_range
 
 
 class KeyFigure(NamedTuple):
@@ -61,9 +61,9 @@ def page_html(
         studies=studies,
         verdict=verdict(findings),
         key_figures=_key_figures(studies),
-        warnings=list(dict.fromkeys([*design.warnings, *studies.warnings])),
+        warnings=list(dict.fromkeys([*design.warnings, *summary.warnings_of(studies)])),
         tables=tables,
-        summary=summary,
+        advice=advice,
         rays=port_rays(studies.network.port_set) if studies.network else [],
         sheets=sheets,
         subcells=tables.subcell_table(subcell_rows, findings),

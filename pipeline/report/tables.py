@@ -8,13 +8,13 @@ from typing import NamedTuple
 from pipeline.records.verdict import Findings
 from pipeline.report import wording
 from pipeline.spec import Target
+from pipeline.studies.advice import SOURCE_WORDS, format_sigma
 from pipeline.studies.bandwidth import LOOSE_POWER, Band, Criterion, overlap
-from pipeline.studies.demands import is_range
 from pipeline.studies.network import Network
-from pipeline.studies.summary import SOURCE_WORDS, format_sigma
 from pipeline.studies.sweeps import Sweep
 from pipeline.studies.tolerance import Tolerance
-from pipeline.targets.solutions import Wave
+from pipeline.studies.waves import is_range
+from pipeline.targets.solutions import Outgoing, Wave
 
 MOST_TABULATED_PORTS = 10
 _MOST_RESPONSES = 60
@@ -56,8 +56,8 @@ def outcome_table(findings: Findings) -> Table:
         previous = last.target
         row = [
             name,
-            Cell(wording.quantity_name(last)),
-            Cell(wording.quantity_value(last.quantity, last.wanted, "g")),
+            Cell(wording.quantity_name(last.goal)),
+            Cell(wording.wanted(last.goal)),
         ]
         for analysis, outcome in zip(analyses, across, strict=True):
             where = [wording.degrees(outcome.incidence, ".3g")] * is_range(outcome.target.incidence)
@@ -65,9 +65,11 @@ def outcome_table(findings: Findings) -> Table:
                 outcome.target.frequency
             )
             style = ("pass" if outcome.met else "fail") + " decides" * (analysis is analyses[-1])
-            row.append(
-                Cell(wording.achieved(outcome), f"worst, at {', '.join(where)}" if where else "", style)
+            notes = [f"worst, at {', '.join(where)}"] * bool(where)
+            notes += (
+                [f"or {wording.doubtful_value(outcome)}, by the model's error"] if outcome.in_doubt else []
             )
+            row.append(Cell(wording.achieved(outcome), "; ".join(notes), style))
         rows.append(row)
     return Table([Cell("Target"), Cell(""), Cell("Wanted"), *_model_heads(findings)], rows, labels=2)
 
@@ -80,7 +82,7 @@ def response_table(findings: Findings) -> Table:
     for index in sorted(strongest):
         item = found[index]
         wave = Wave(item.frequency, item.polarization, item.incidence, item.from_below)
-        order = wording.order_name(item.side, item.order, spec.grounded)
+        order = wording.order_name(Outgoing(item.side, item.order), spec.grounded)
         row = [Cell(f"{wording.wave_name(wave, spec)} → {order}")]
         for response in (analysis.responses[index] for analysis in findings.analyses):
             row.append(
@@ -124,16 +126,14 @@ def bandwidth_table(sweep: Sweep, findings: Findings) -> Table | None:
         bands.setdefault(item.target, {})[item.criterion] = item.band
     if not bands:
         return None
-    power = f"±{wording.percent(spec.accept.power, 'g')}"
-    phase = f"±{wording.degrees(spec.accept.phase)}"
-    heads: dict[Criterion, Cell] = {"accept": Cell("Within accept", power)}
-    has_power = any("power" in found for found in bands.values())
-    if any(target.phase is not None for target in bands):
-        heads["accept"] = Cell("Within accept", f"{power} and {phase}" if has_power else phase)
-        if has_power:
-            heads["power"] = Cell("Power alone", power)
-    if has_power and spec.accept.power < LOOSE_POWER:
-        heads["loose"] = Cell("Power alone", f"±{wording.percent(LOOSE_POWER, 'g')}")
+    goals = [trace.goal for trace in sweep.deviations]
+    powers = [goal for goal in goals if not goal.is_phase]
+    limits = dict.fromkeys(map(wording.allowed, goals))
+    heads: dict[Criterion, Cell] = {"accept": Cell("Target met", " and ".join(limits) * (len(limits) < 3))}
+    if 0 < len(powers) < len(goals):
+        heads["power"] = Cell("Power alone", "any phase")
+    if any(goal.allowed < LOOSE_POWER for goal in powers):
+        heads["loose"] = Cell("Power alone", f"within {100 * LOOSE_POWER:g} points of its aim")
 
     def cell(found: list[Band | None]) -> Cell:
         return Cell(*wording.band_text(overlap(found), sweep.axis)) if found else Cell("")
@@ -154,29 +154,26 @@ def sensitivity_table(tolerance: Tolerance, findings: Findings) -> Table:
         Cell(SOURCE_WORDS[s.name].capitalize(), f"σ = {format_sigma(s)}{'*' * s.assumed}") for s in sources
     ]
     rows: list[list[Cell]] = []
-    for demand, found in zip(tolerance.demands, tolerance.sensitivities, strict=True):
-        outcome = demand.outcome
+    for goal, found in zip(tolerance.goals, tolerance.sensitivities, strict=True):
         row = [
-            Cell(wording.target_name(outcome.target, findings.spec, alone=False), style="first"),
-            Cell(wording.quantity_name(outcome)),
+            Cell(wording.target_name(goal.target, findings.spec, alone=False), style="first"),
+            Cell(wording.quantity_name(goal)),
         ]
-        if len(rows) and tolerance.demands[len(rows) - 1].outcome.target == outcome.target:
+        if len(rows) and tolerance.goals[len(rows) - 1].target == goal.target:
             row[0] = Cell("")
         for source in sources:
             rms, slope = found[source.name].rms, found[source.name].slope
             unit, step = ("µm", 1e-6) if source.is_length else ("%", 0.01)
-            negligible = abs(slope or 0) * source.sigma < 1e-6 * demand.allowed
-            note = (
-                "" if slope is None or negligible else f"{_slope(outcome.quantity, slope * step)} per {unit}"
-            )
+            negligible = abs(slope or 0) * source.sigma < 1e-6 * goal.allowed
+            note = "" if slope is None or negligible else f"{_slope(goal.quantity, slope * step)} per {unit}"
             row.append(
                 Cell(
-                    wording.quantity_value(outcome.quantity, rms),
+                    wording.quantity_value(goal.quantity, rms),
                     note,
-                    shade=0.5 * min(1, rms / demand.allowed),
+                    shade=0.5 * min(1, rms / goal.allowed),
                 )
             )
-        rows.append([*row, Cell(wording.percent(tolerance.passing([demand]), ".0f"))])
+        rows.append([*row, Cell(wording.percent(tolerance.passing(goal), ".0f"))])
     without = [Cell(wording.percent(tolerance.yield_without[source.name], ".0f")) for source in sources]
     if tolerance.method == "surface":
         rows.append([Cell("Yield without this error", style="total"), Cell(""), *without, Cell("")])

@@ -2,12 +2,13 @@
 
 from typing import Literal, NamedTuple
 
+from layouts.atoms import size_range
 from layouts.rules import design_process
 from pipeline.records.verdict import Analysis, Findings
 from pipeline.report import wording
 from pipeline.spec import Span, Spec
-from pipeline.studies.demands import is_range
-from pipeline.studies.summary import rounded_up
+from pipeline.studies.advice import limits_that_admit
+from pipeline.studies.waves import is_range
 from pipeline.targets.outcome import Outcome
 
 # Relaxing `accept` is worth suggesting only for a miss within this many times of it.
@@ -55,13 +56,17 @@ def verdict(findings: Findings) -> Verdict:
 
 def _largest_error(analysis: Analysis, spec: Spec) -> str:
     worst = max(analysis.outcomes, key=lambda outcome: outcome.excess)
-    allowed = spec.accept.phase if worst.quantity == "phase" else spec.accept.power
-    return (
-        f"{'The closest call' if worst.met else 'The worst'} is the {wording.quantity_name(worst)} at "
+    goal = worst.goal
+    words = (
+        f"{'The closest call' if worst.met else 'The worst'} is the {wording.quantity_name(goal)} at "
         f"{wording.target_name(worst.target, spec, alone=False)}: {wording.achieved(worst)} for a wanted "
-        f"{wording.quantity_value(worst.quantity, worst.wanted, 'g')}, "
-        f"with ±{wording.quantity_value(worst.quantity, allowed, 'g')} allowed."
+        f"{wording.wanted(goal)}{'' if goal.is_bound else f', with {wording.allowed(goal)} allowed'}."
     )
+    if worst.in_doubt:
+        words += (
+            f" That holds as solved, but by the model's own error it may be {wording.doubtful_value(worst)}."
+        )
+    return words
 
 
 def _convergence_advice(findings: Findings) -> list[str]:
@@ -84,10 +89,10 @@ def _convergence_advice(findings: Findings) -> list[str]:
 
 def _miss_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
     """The first model that misses shows where the error came in."""
-    spec, design, analyses = findings.spec, findings.design, findings.analyses
+    design, analyses = findings.design, findings.analyses
     first, best = analyses[0], analyses[-1]
     advice = ["Run the config again, and let the search finish."] if design.interrupted else []
-    advice += _loss_advice(best, missed, spec)
+    advice += _loss_advice(best, missed)
     if not first.met:
         advice += _sheet_advice(findings, missed)
     elif best.name == "stepped":
@@ -99,16 +104,12 @@ def _miss_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
     if best.name in ("mapped", "drawn") and design.cells:
         advice += _metal_advice(findings)
     if max(outcome.excess for outcome in missed) <= _NEAR_MISS:
-        needed: dict[str, float] = {}
-        for outcome in missed:
-            key = "phase" if outcome.quantity == "phase" else "power"
-            needed[key] = max(needed.get(key, 0.0), rounded_up(outcome.error))
-        limits = " and ".join(f"accept.{key} = {value:g}" for key, value in needed.items())
+        limits = limits_that_admit({outcome.goal: wording.worst_possible(outcome) for outcome in missed})
         advice.append(f"If this is close enough for your use, it passes with {limits}.")
     return advice
 
 
-def _loss_advice(best: Analysis, missed: list[Outcome], spec: Spec) -> list[str]:
+def _loss_advice(best: Analysis, missed: list[Outcome]) -> list[str]:
     """For a wave that loses more power to heat than its target leaves over."""
     for outcome in missed:
         target = outcome.target
@@ -119,11 +120,11 @@ def _loss_advice(best: Analysis, missed: list[Outcome], spec: Spec) -> list[str]
             if (r.frequency, r.polarization, r.incidence, r.from_below) == wave
         ]
         left = sum(powers)
-        if outcome.quantity == "power" and powers and left < outcome.wanted - spec.accept.power:
+        if outcome.quantity == "power" and powers and left < outcome.goal.limits[0]:
             return [
                 f"At {wording.degrees(outcome.incidence)}, {wording.percent(1 - left, '.1f')} of the power "
                 "is absorbed, more than the target leaves. Use a lower loss tangent or sheet resistance, or "
-                f"a thicker slab, or ask for a power of {left - 0.005:.2f}."
+                f"a thicker slab, or ask for less, as with power = {{ min = {outcome.achieved - 0.01:.2f} }}."
             ]
     return []
 
@@ -157,8 +158,6 @@ def _sheet_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
 
 
 def _metal_advice(findings: Findings) -> list[str]:
-    from layouts.atoms import size_range
-
     spec, design = findings.spec, findings.design
     assert design.cells is not None and spec.process is not None
     if not spec.retune:

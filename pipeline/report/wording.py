@@ -6,9 +6,10 @@ from metasurface_io.units import format_frequency, format_length
 from pipeline.records.verdict import ModelName
 from pipeline.spec import Span, Spec, Target
 from pipeline.studies.bandwidth import Band
-from pipeline.studies.demands import is_range
+from pipeline.studies.waves import is_range
+from pipeline.targets.goals import Goal
 from pipeline.targets.outcome import Outcome
-from pipeline.targets.solutions import Axis, Wave
+from pipeline.targets.solutions import Axis, Outgoing, Wave
 
 MODEL_WORDS: dict[ModelName, str] = {
     "continuous": "the continuous sheet",
@@ -49,15 +50,42 @@ def quantity_value(quantity: str, value: float, form: str = ".2f") -> str:
 
 
 def achieved(outcome: Outcome) -> str:
+    return _value(outcome.goal, outcome.achieved) if outcome.converged else "not converged"
+
+
+def doubtful_value(outcome: Outcome) -> str:
+    """The worst that the model's error leaves possible."""
+    return _value(outcome.goal, worst_possible(outcome))
+
+
+def worst_possible(outcome: Outcome) -> float:
+    return max(outcome.extremes, key=lambda value: float(outcome.goal.excess(value)))
+
+
+def _value(goal: Goal, value: float) -> str:
     """A phase is given on the wanted one's own turn: 180.2°, not −179.8°."""
-    if not outcome.converged:
-        return "not converged"
-    turn = outcome.wanted + math.remainder(outcome.achieved - outcome.wanted, 360)
-    return quantity_value(outcome.quantity, turn if outcome.quantity == "phase" else outcome.achieved)
+    return quantity_value(goal.quantity, goal.aim + float(goal.deviation(value)))
 
 
-def quantity_name(outcome: Outcome) -> str:
-    return "phase sum" if outcome.quantity == "phase" and outcome.target.plus else outcome.quantity
+def wanted(goal: Goal) -> str:
+    if not goal.is_bound:
+        return quantity_value(goal.quantity, goal.aim, "g")
+    low, high = (percent(limit, "g") if math.isfinite(limit) else "" for limit in goal.limits)
+    return (
+        f"{low} to {high}"
+        if low and high
+        else f"≥\N{NO-BREAK SPACE}{low}"
+        if low
+        else f"≤\N{NO-BREAK SPACE}{high}"
+    )
+
+
+def allowed(goal: Goal) -> str:
+    return wanted(goal) if goal.is_bound else f"±{quantity_value(goal.quantity, goal.allowed, 'g')}"
+
+
+def quantity_name(goal: Goal) -> str:
+    return "phase sum" if goal.is_phase and goal.target.plus else goal.quantity
 
 
 def wave_name(wave: Wave, spec: Spec, with_angle: bool = True) -> str:
@@ -75,14 +103,18 @@ def target_name(target: Target, spec: Spec, alone: bool = True) -> str:
     name = ", ".join([incidence, *_unusual(spec, target.frequency, target.polarization, target.from_below)])
     if target.order is None:
         return f"{name} absorbed" if alone else name
-    name += f" → {order_name(target.side, target.order, spec.grounded)}"
+    name += f" → {order_name(Outgoing(target.side, target.order), spec.grounded)}"
     if plus := target.plus:
-        name += f", with {degrees(plus.incidence)} → {order_name(plus.side, plus.order, spec.grounded)}"
+        name += (
+            f", with {degrees(plus.incidence)} → {order_name(Outgoing(plus.side, plus.order), spec.grounded)}"
+        )
     return name
 
 
-def order_name(side: str, order: int, grounded: bool) -> str:
-    return f"{'' if grounded else side + ' '}order {number(order, '+.0f' if order else '.0f')}"
+def order_name(wave: Outgoing, grounded: bool) -> str:
+    along_z, along_y = (number(order, "+.0f" if order else ".0f") for order in (wave.order, wave.order_y))
+    name = f"order ({along_z}, {along_y})" if wave.order_y else f"order {along_z}"
+    return f"{'' if grounded else wave.side + ' '}{name}{', cross-polarised' * wave.cross_polarized}"
 
 
 def band_text(band: Band | None, axis: Axis) -> tuple[str, str]:

@@ -1,38 +1,38 @@
-"""Runs the studies, has the figures drawn on every core, and writes the files."""
+"""Has the figures drawn on every core, and writes the files."""
 
 import csv
 from functools import partial
 from pathlib import Path
 
+from meta_atom_lut.lookup import admittance
 from metasurface_io.files import write_atomically
 from pipeline.context import Context
 from pipeline.outputs.tables import write_tables
 from pipeline.records.verdict import Findings
 from pipeline.report import wording
 from pipeline.report.data_files import write_data_files
-from pipeline.report.figures import design, responses, waves
+from pipeline.report.figures import design, responses, samples, waves
 from pipeline.report.figures.canvas import Drawing, render
 from pipeline.report.geometry import SheetDrawing, sheet_drawings
 from pipeline.report.page import page_html
 from pipeline.report.tables import MOST_TABULATED_PORTS
-from pipeline.studies.studies import Studies, run_studies
+from pipeline.studies.results import Studies
 from pipeline.studies.views import View
 from scattering.sheets.profiles import FourierProfile, Profile, SteppedProfile
 
 REPORT_FILE = "report.html"
 
 
-def write_report(findings: Findings, context: Context) -> Studies:
+def write_report(studies: Studies, context: Context) -> None:
     """Everything, into context.folder."""
     assert context.folder is not None
-    studies = run_studies(findings, context)
+    findings = studies.findings
     sheets = sheet_drawings(findings)
     context.progress("figures")
     charts = _draw([*_charts(studies), *_pictures(studies, sheets)], context)
     write_data_files(studies, context.folder)
     page = page_html(studies, charts, sheets, _subcell_rows(findings, context.folder), context.folder)
     write_atomically(context.folder / REPORT_FILE, page)
-    return studies
 
 
 def _draw(drawings: list[Drawing], context: Context) -> dict[str, str]:
@@ -82,7 +82,7 @@ def _charts(studies: Studies) -> list[Drawing]:
     if studies.angle:
         drawings.append(Drawing("angle", partial(responses.angle_figure, studies.angle, spec)))
     if studies.tolerance:
-        drawings.append(Drawing("tolerance", partial(responses.tolerance_figure, studies.tolerance)))
+        drawings.append(Drawing("tolerance", partial(samples.tolerance_figure, studies.tolerance)))
     if network and len(network.port_set.ports) > MOST_TABULATED_PORTS:
         drawings.append(Drawing("matrix", partial(waves.matrix_figure, network.s[network.design_index])))
     return drawings
@@ -101,8 +101,6 @@ def _profiles(findings: Findings) -> dict[str, tuple[Profile, ...]]:
     if (steps := design.mapped_steps or design.wanted) and steps != own:
         curves["stepped"] = steps
     if design.atoms and design.atoms != design.mapped_atoms and findings.tables:
-        from meta_atom_lut.lookup import admittance
-
         curves["retuned atoms, by the lookup table"] = tuple(
             SteppedProfile(tuple(admittance(table, atom) for atom in atoms))
             for table, atoms in zip(findings.tables, design.atoms, strict=True)

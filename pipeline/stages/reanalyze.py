@@ -123,7 +123,7 @@ def _spread(span: Span, count: int) -> list[float]:
 
 
 def _responses(wave: Wave, column: Column) -> Iterator[Response]:
-    for (side, order), s in zip(column.outgoing, column.s.tolist(), strict=True):
+    for (side, order, *_), s in zip(column.outgoing, column.s.tolist(), strict=True):
         yield Response(
             wave.frequency,
             wave.polarization,

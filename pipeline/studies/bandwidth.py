@@ -5,13 +5,13 @@ it, the model is solved at the edge and the estimate is made again.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from pipeline.spec import Target
-from pipeline.studies.demands import Demand
+from pipeline.targets.goals import Columns, Goal
 from pipeline.targets.solutions import Axis, Solutions, Wave
 from scattering.constants import RealArray
 
@@ -60,21 +60,25 @@ class Bandwidth:
 
 @dataclass(frozen=True)
 class Trace:
-    """One demand along one axis through the wave `home`."""
+    """One goal along one axis through the wave `home`."""
 
-    demand: Demand
+    goal: Goal
     home: Wave
     axis: Axis
 
-    def wave(self, position: float) -> Wave:
-        return self.home.moved(self.axis, position)
+    @property
+    def centre(self) -> float:
+        return getattr(self.home, self.axis)
 
-    def at(self, solutions: Solutions, position: float) -> float:
-        """The deviation; NaN where the model has not converged."""
-        wave = self.wave(position)
-        if not all(solutions.column(needed).converged for needed in self.demand.needs(wave)):
+    def needs(self, position: float) -> tuple[Wave, ...]:
+        return self.goal.needs(self.home.moved(self.axis, position))
+
+    def at(self, columns: Columns, position: float) -> float:
+        """The deviation from the goal's aim; NaN where the model has not converged."""
+        waves = self.needs(position)
+        if not all(columns(wave).converged for wave in waves):
             return np.nan
-        return float(self.demand.deviation(solutions.column, wave))
+        return float(self.goal.deviation(self.goal.value(self.goal.amplitudes(columns, waves[0]))))
 
 
 def overlap(bands: Sequence[Band | None]) -> Band | None:
@@ -91,24 +95,22 @@ def find_bandwidths(
     traces: Sequence[Trace], grid: RealArray, solutions: Solutions, spare_solves: int
 ) -> tuple[Bandwidth, ...]:
     """A band for each target and each criterion that applies to it. Traces centred off the grid get none."""
-    traces = [trace for trace in traces if grid[0] <= getattr(trace.home, trace.axis) <= grid[-1]]
-    limits: dict[tuple[Target, Criterion], list[tuple[Trace, float]]] = {}
+    traces = [trace for trace in traces if grid[0] <= trace.centre <= grid[-1]]
+    limits: dict[tuple[Target, Criterion], list[tuple[Trace, Goal]]] = {}
     for trace in traces:
-        for criterion, limit in _limits(trace.demand).items():
-            limits.setdefault((trace.demand.outcome.target, criterion), []).append((trace, limit))
+        for criterion, goal in _criteria(trace.goal).items():
+            limits.setdefault((goal.target, criterion), []).append((trace, goal))
     samples: dict[Trace, dict[float, float]] = {trace: {} for trace in traces}
-    requests = [(trace, x) for trace in traces for x in (getattr(trace.home, trace.axis), *grid.tolist())]
+    requests = [(trace, x) for trace in traces for x in (trace.centre, *grid.tolist())]
 
     bandwidths: list[Bandwidth] = []
     for _ in range(1 + _MOST_ROUNDS):
-        solutions.fetch(
-            wave.illumination for trace, x in requests for wave in trace.demand.needs(trace.wave(x))
-        )
+        solutions.fetch(wave.illumination for trace, x in requests for wave in trace.needs(x))
         for trace, x in requests:
-            samples[trace][x] = trace.at(solutions, x)
+            samples[trace][x] = trace.at(solutions.column, x)
         bandwidths, requests = [], []
         for (target, criterion), members in limits.items():
-            band = overlap([_band(trace, samples[trace], limit) for trace, limit in members])
+            band = overlap([_band(trace.centre, samples[trace], goal) for trace, goal in members])
             bandwidths.append(Bandwidth(target, criterion, band))
             for edge in band.doubtful_edges if band else ():
                 extra = [(trace, edge.position) for trace, _ in members]
@@ -121,29 +123,27 @@ def find_bandwidths(
     return tuple(bandwidths)
 
 
-def _limits(demand: Demand) -> dict[Criterion, float]:
-    if demand.is_phase:
-        return {"accept": demand.allowed}
-    return {"accept": demand.allowed, "power": demand.allowed, "loose": max(demand.allowed, LOOSE_POWER)}
+def _criteria(goal: Goal) -> dict[Criterion, Goal]:
+    if goal.is_phase:
+        return {"accept": goal}
+    return {"accept": goal, "power": goal, "loose": replace(goal, allowed=max(goal.allowed, LOOSE_POWER))}
 
 
-def _band(trace: Trace, samples: dict[float, float], limit: float) -> Band | None:
-    centre = getattr(trace.home, trace.axis)
-    if not abs(samples[centre]) <= limit:
+def _band(centre: float, samples: dict[float, float], goal: Goal) -> Band | None:
+    if not goal.excess(goal.aim + samples[centre]) <= 1:
         return None
     # A grid point that only rounding sets apart from the centre would wreck the interpolation.
     nearest = 1e-9 * (max(samples) - min(samples))
     positions = np.array(sorted(x for x in samples if x == centre or abs(x - centre) > nearest))
     values = np.array([samples[x] for x in positions])
     start = int(np.searchsorted(positions, centre))
-    wraps = trace.demand.is_phase
-    low = _edge(positions[::-1], values[::-1], len(positions) - 1 - start, limit, wraps)
-    return Band(centre, low, _edge(positions, values, start, limit, wraps))
+    low = _edge(positions[::-1], values[::-1], len(positions) - 1 - start, goal)
+    return Band(centre, low, _edge(positions, values, start, goal))
 
 
-def _edge(positions: RealArray, values: RealArray, start: int, limit: float, wraps: bool) -> Edge:
-    """The first crossing of ±limit after the sample `start`."""
-    failing = np.flatnonzero(~(np.abs(values[start:]) <= limit))
+def _edge(positions: RealArray, values: RealArray, start: int, goal: Goal) -> Edge:
+    """Where the deviations first miss the goal, after the sample `start`."""
+    failing = np.flatnonzero(~(goal.excess(goal.aim + values[start:]) <= 1))
     if not failing.size:
         return Edge(float(positions[-1]), beyond=True)
     outer = start + int(failing[0])
@@ -153,20 +153,21 @@ def _edge(positions: RealArray, values: RealArray, start: int, limit: float, wra
         return Edge(float(inside + step / 2), float(abs(step) / 2))
 
     x, y = (positions[near] - inside) / step, values[near]
-    if wraps:
+    if goal.is_phase:
         order = np.argsort(x)
         y[order] = np.unwrap(y[order], period=360)
         y -= y[0] - values[outer - 1]
     subsets = ([0, 1, 2, 3], [0, 1, 2], [0, 1, 3]) if len(near) == 4 else ([0, 1, 2], [0, 1])
-    best, *others = (_crossing(x[subset], y[subset], limit) for subset in subsets)
+    best, *others = (_crossing(x[subset], y[subset], goal) for subset in subsets)
     return Edge(float(inside + best * step), float(abs(step) * max(abs(best - other) for other in others)))
 
 
-def _crossing(x: RealArray, y: RealArray, limit: float) -> float:
-    """Where in 0 < x < 1 the polynomial through the points first leaves ±limit."""
+def _crossing(x: RealArray, y: RealArray, goal: Goal) -> float:
+    """Where in 0 < x < 1 the polynomial through the deviations first misses the goal."""
     fine = np.linspace(0, 1, 201)
-    size = np.abs(np.polyval(np.linalg.solve(np.vander(x), y), fine))
-    size[0], size[-1] = abs(y[0]), abs(y[1])
-    after = 1 + int(np.argmax(size[1:] > limit))
-    crossing = np.interp(limit, size[after - 1 : after + 1], fine[after - 1 : after + 1])
+    deviations = np.polyval(np.linalg.solve(np.vander(x), y), fine)
+    deviations[0], deviations[-1] = y[:2]
+    excess = goal.excess(goal.aim + deviations)
+    after = 1 + int(np.argmax(excess[1:] > 1))
+    crossing = np.interp(1, excess[after - 1 : after + 1], fine[after - 1 : after + 1])
     return float(np.clip(crossing, 1e-6, 1 - 1e-6))

@@ -12,7 +12,7 @@ from scipy.linalg import polar, sqrtm
 
 from pipeline.spec import Span
 from pipeline.studies.effort import Effort
-from pipeline.studies.sampling import sample
+from pipeline.studies.sampling import Line, sample
 from pipeline.targets.solutions import Solutions, Wave
 from scattering.channels import Face, Illumination, Scattering, open_channels, open_orders
 from scattering.constants import SPEED_OF_LIGHT, ComplexArray, RealArray
@@ -180,25 +180,26 @@ def solve_network(port_set: PortSet, grid: RealArray, solutions: Solutions, effo
     With an `effort`, the points are interpolated or thinned as that requires; with none, all are solved.
     """
 
-    def lines(frequencies: RealArray) -> list[list[Illumination]]:
-        return [[replace(family, frequency=f) for f in frequencies.tolist()] for family in port_set.families]
+    def lines(frequencies: RealArray) -> list[Line]:
+        return [{f: replace(one, frequency=f) for f in frequencies.tolist()} for one in port_set.families]
+
+    def point(frequency: float) -> list[Illumination]:
+        return [replace(family, frequency=frequency) for family in port_set.families]
 
     frequencies = _band(port_set, grid, _MOST_ENTRIES // len(port_set.ports) ** 2)
     if effort:
         most = effort.solves(_SOLVES)
         affordable = max(3, most // len(port_set.families))
         too_many = len(frequencies) > affordable
-        known = (
-            sample(lines(frequencies), frequencies, solutions, most) if effort.is_dear or too_many else None
-        )
-        if known is not None:
-            frequencies = np.union1d(frequencies[known], [port_set.frequency])
+        if (effort.is_dear or too_many) and sample(lines(frequencies), solutions, most):
+            known = [f for f in frequencies.tolist() if all(map(solutions.is_known, point(f)))]
+            frequencies = np.union1d(known, [port_set.frequency])
         elif too_many:
             frequencies = _band(port_set, grid, affordable)
-    points = list(zip(*lines(frequencies), strict=True))
-    solutions.fetch(illumination for point in points for illumination in point)
+    points = list(map(point, frequencies.tolist()))
+    solutions.fetch(illumination for each in points for illumination in each)
     matrices, converged = zip(*(port_set.matrix(solutions, f) for f in frequencies.tolist()), strict=True)
-    interpolated = sum(not all(map(solutions.is_solved, point)) for point in points)
+    interpolated = sum(not all(map(solutions.is_solved, each)) for each in points)
     return Network(port_set, frequencies, np.array(matrices), converged, interpolated)
 
 

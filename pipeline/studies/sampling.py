@@ -5,54 +5,53 @@ the last two fits differ most, until they agree everywhere; so the last solve is
 A narrow resonance between the points is found by its tails.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pipeline.studies.rational import interpolate
 from pipeline.targets.solutions import Solutions
 from scattering.channels import Illumination, open_orders
-from scattering.constants import ComplexArray, RealArray
+from scattering.constants import ComplexArray
 
 TOLERANCE = 3e-4  # in S, between the last two fits
 _LOSSLESS = 1e-6  # how far the singular values of S may be from 1
 _FIRST_SHARES = (0.0, 1.0, 0.5, 0.2, 0.8)  # of a stretch: the points that are solved before any fit
 
-Line = Sequence[Illumination]  # one for each point of the grid
+Line = Mapping[float, Illumination]  # by increasing position along a sweep
 
 
 @dataclass(eq=False)
 class _Stretch:
     """Neighbouring points of a line at which the same orders are open."""
 
-    points: dict[int, Illumination]  # by index in the grid
+    points: Line
     fit: ComplexArray | None = None  # (point, entry of S)
-    wanted: list[int] = field(default_factory=list)  # to be solved next; none once the fit is trusted
+    wanted: list[float] = field(default_factory=list)  # to be solved next; none once the fit is trusted
 
-    def unsolved(self, solutions: Solutions) -> list[int]:
-        return [index for index, point in self.points.items() if not solutions.is_solved(point)]
+    def unsolved(self, solutions: Solutions) -> list[float]:
+        return [x for x, point in self.points.items() if not solutions.is_solved(point)]
 
     def start(self) -> None:
-        indices = list(self.points)
-        self.wanted = [indices[round(share * (len(indices) - 1))] for share in _FIRST_SHARES]
+        positions = list(self.points)
+        self.wanted = [positions[round(share * (len(positions) - 1))] for share in _FIRST_SHARES]
 
-    def refit(self, grid: RealArray, solutions: Solutions) -> None:
+    def refit(self, solutions: Solutions) -> None:
         unsolved = self.unsolved(solutions)
-        solved = [index for index in self.points if index not in unsolved]
-        known = [solutions.ordered(self.points[index]) for index in solved]
+        solved = np.array([x for x in self.points if x not in unsolved])
+        known = [solutions.ordered(self.points[x]) for x in solved]
         if not unsolved or not all(item.converged and np.isfinite(item.matrix).all() for item in known):
             self.wanted = unsolved
             return
         values = np.array([item.matrix.ravel() for item in known])
-        at = grid[list(self.points)]
+        at = np.array(list(self.points))
         before = self.fit
         if before is None:
             others = np.arange(len(solved)) != 1
-            before = interpolate(grid[solved][others], values[others], at, TOLERANCE / 10)
-        self.fit = interpolate(grid[solved], values, at, TOLERANCE / 10)
+            before = interpolate(solved[others], values[others], at, TOLERANCE / 10)
+        self.fit = interpolate(solved, values, at, TOLERANCE / 10)
         doubts = dict(zip(self.points, np.abs(self.fit - before).max(axis=1), strict=True))
         self.wanted = [max(unsolved, key=doubts.__getitem__)] if max(doubts.values()) > TOLERANCE else []
 
@@ -68,36 +67,34 @@ class _Stretch:
                 solutions.estimate(point, replace(known[0], matrix=matrix))
 
 
-def sample(
-    lines: Sequence[Line], grid: RealArray, solutions: Solutions, most_solves: int
-) -> NDArray[np.bool_] | None:
-    """Which points `solutions` now knows on every line; None if even a first fit would take too many."""
+def sample(lines: Sequence[Line], solutions: Solutions, most_solves: int) -> bool:
+    """Makes as much of the lines known to `solutions` as it can; False if even a first fit is too dear."""
     stretches = _stretches(lines, solutions)
     for stretch in stretches:
         stretch.start()
-    first = [stretch.points[index] for stretch in stretches for index in stretch.wanted]
+    first = [stretch.points[x] for stretch in stretches for x in stretch.wanted]
     if solutions.count_unsolved(first) > most_solves:
-        return None
+        return False
     unsettled, requests = stretches, first
     while unsettled and (cost := solutions.count_unsolved(requests)) <= most_solves:
         most_solves -= cost
         solutions.fetch(requests)
         for stretch in unsettled:
-            stretch.refit(grid, solutions)
+            stretch.refit(solutions)
         unsettled = [stretch for stretch in unsettled if stretch.wanted]
         # All lines take the same points, so that a sweep which runs out of solves keeps them.
-        wanted = sorted({index for stretch in unsettled for index in stretch.wanted})
-        requests = [each.points[index] for index in wanted for each in unsettled if index in each.points]
+        wanted = sorted({x for stretch in unsettled for x in stretch.wanted})
+        requests = [each.points[x] for x in wanted for each in unsettled if x in each.points]
     for stretch in stretches:
         stretch.hand_over(solutions)
-    return np.array([all(map(solutions.is_known, points)) for points in zip(*lines, strict=True)])
+    return True
 
 
 def _stretches(lines: Sequence[Line], solutions: Solutions) -> list[_Stretch]:
     """Without those that repeat another by reciprocity."""
     found: dict[frozenset[int], _Stretch] = {}
     for line in lines:
-        for _, run in groupby(enumerate(line), lambda point: open_orders(solutions.period, point[1])):
+        for _, run in groupby(line.items(), lambda point: open_orders(solutions.period, point[1])):
             points = dict(run)
             found.setdefault(frozenset(map(solutions.family, points.values())), _Stretch(points))
     return list(found.values())

@@ -1,129 +1,128 @@
 """Runs every study that applies to a run's findings, on the best model that it has."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import cast
 
 import numpy as np
 
 from layouts import aperture
 from pipeline.context import Context
+from pipeline.fabrication.metal_model import DrawnModel
 from pipeline.fabrication.process_errors import ProcessErrors
 from pipeline.records.verdict import Analysis, Findings
-from pipeline.studies.demands import Demand, demands_of, design_waves, evenly, home_frequency
+from pipeline.spec import Span, Spec
+from pipeline.studies.anchor import Anchor, AnchoredSolutions
 from pipeline.studies.effort import Effort
-from pipeline.studies.network import MOST_PORTS, Network, PortSet, pinned, solve_network
+from pipeline.studies.network import MOST_PORTS, PortSet, pinned, solve_network
 from pipeline.studies.pattern import MOST_COLUMNS, Sample
-from pipeline.studies.summary import summarise, warnings_of
-from pipeline.studies.sweeps import Sweep, frequency_grid, sweep_angle, sweep_frequency
-from pipeline.studies.tolerance import Tolerance, study_tolerance
-from pipeline.studies.views import View, lit_alike, view_group
+from pipeline.studies.results import Studies
+from pipeline.studies.sweeps import DEFAULT_POINTS, even_grid, sweep_angle, sweep_frequency
+from pipeline.studies.tolerance import study_tolerance
+from pipeline.studies.views import View, view_group
+from pipeline.studies.waves import (
+    design_waves,
+    evenly,
+    frequency_span,
+    highest_frequency,
+    home_frequency,
+    lit_alike,
+    probes,
+)
+from pipeline.targets.outcome import Outcome
 from pipeline.targets.solutions import Solutions, Wave
 from scattering.channels import Model
 
-if TYPE_CHECKING:
-    from pipeline.fabrication.metal_model import DrawnModel
-
 _MOST_VIEWS = 9
 _VIEW_SOLVES = 24  # at the reference cost of `Effort`
-_HOPELESS_ERROR = 0.05  # in S; a model further from convergence than this is not studied
+_FAR_BEYOND = 1.5  # times the highest design frequency: the quick model is checked again up there
 
 
-@dataclass(frozen=True, eq=False)
-class Studies:
-    findings: Findings
-    views: tuple[View, ...] = ()
-    sample: Sample | None = None
-    demands: tuple[Demand, ...] = ()
-    basis_offset: float = 0.0  # the largest difference in S between the studies' model and the best
-    frequency: Sweep | None = None
-    angle: Sweep | None = None
-    network: Network | None = None
-    tolerance: Tolerance | None = None
-
-    @property
-    def best(self) -> Analysis:
-        return self.findings.analyses[-1]
-
-    @property
-    def on_metal(self) -> bool:
-        return self.best.name in ("mapped", "drawn")
-
-    @property
-    def solvable(self) -> bool:
-        error = self.best.error
-        return self.best.converged or (error is not None and error <= _HOPELESS_ERROR)
-
-    @property
-    def model(self) -> Model:
-        """Metal is studied on the full-wave model's quick basis."""
-        return cast("DrawnModel", self.best.model).quick() if self.on_metal else self.best.model
-
-    @property
-    def model_name(self) -> str:
-        if self.on_metal:
-            return f"the {self.best.name} metal, full wave on the quick basis"
-        return f"the {self.best.name} sheet model"
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        return warnings_of(self)
-
-    def summary(self) -> dict[str, Any]:
-        """For result.json, in SI units and degrees."""
-        return summarise(self)
-
-
-def run_studies(findings: Findings, context: Context) -> Studies:
+def run_studies(findings: Findings, context: Context, yield_only: bool = False) -> Studies:
     spec = findings.spec
-    studies = Studies(findings, sample=_sample(findings))
+    studies = Studies(findings, sample=None if yield_only else _sample(findings))
     if not studies.solvable:
         return studies
-    model, effort = studies.model, _effort(studies)
+    model = cast(DrawnModel, studies.best.model).quick() if studies.on_metal else studies.best.model
+    solutions, effort = AnchoredSolutions(model.solve, model.period, context.parallel_map), _effort(studies)
+    port_set = PortSet.around(design_waves(spec), _network_frequency(spec), model.period, spec.grounded)
+    outcomes = [outcome for outcome in studies.best.outcomes if outcome.converged]
 
-    solutions = Solutions.of(model, context.parallel_map)
-    port_set = PortSet.around(design_waves(spec), _network_frequency(findings), model.period, spec.grounded)
+    if not yield_only:
+        context.progress("fields")
+        shown = _shown_waves(design_waves(spec), port_set, effort)
+        studies = replace(studies, views=_views(model, shown, studies.sample, solutions, context))
+    if studies.on_metal:
+        solutions.anchor = _anchor(spec, studies.best, solutions)
+        studies = replace(studies, basis_offset=solutions.anchor.offset)
+    if not yield_only:
+        studies = _with_sweeps(studies, outcomes, port_set, solutions, effort, context)
 
-    context.progress("fields")
-    shown = _shown_waves(design_waves(spec), port_set, effort)
-    groups = lit_alike(shown, model.period)
-    views: dict[Wave, View] = {}
-    for solution, found in context.parallel_map(
-        partial(view_group, model, studies.sample, len(shown)), groups
-    ):
-        solutions.record(found[0].wave.illumination, solution)
-        views |= {view.wave: view for view in found}
-    studies = replace(studies, views=tuple(views[wave] for wave in shown))
-
-    solutions.fetch(wave.illumination for wave in design_waves(spec))
-    demands = demands_of([o for o in studies.best.outcomes if o.converged], spec.accept, solutions)
-    studies = replace(studies, demands=demands, basis_offset=_basis_offset(studies, solutions))
-
-    if spec.sweep.enabled:
-        context.progress("frequency sweep")
-        studies = replace(studies, frequency=sweep_frequency(spec, demands, solutions, effort))
-        context.progress("angle sweep")
-        studies = replace(studies, angle=sweep_angle(spec, demands, solutions, effort))
-
-    if len(port_set.ports) <= MOST_PORTS:
-        context.progress("channel network")
-        grid = frequency_grid(spec) if spec.sweep.enabled else np.empty(0)
-        network = solve_network(port_set, grid, solutions, None if spec.sweep.points else effort)
-        if studies.on_metal and (better := port_set.matrix_from(studies.best.far_fields)) is not None:
-            network = pinned(network, better)
-        studies = replace(studies, network=network)
-
-    if studies.on_metal and demands and spec.tolerance.samples:
+    if studies.on_metal and outcomes and spec.tolerance.samples:
         errors = ProcessErrors.of(spec, _subcells(findings))
         if errors.sources:
             context.progress("tolerance")
-            draws = errors.draw(spec.seed, spec.tolerance.samples)
-            drawn = cast("DrawnModel", model)
-            tolerance = study_tolerance(
-                drawn, demands, errors, draws, effort, context.parallel_map, spec.tolerance.solve_all
+            metal = cast(DrawnModel, model)
+            found = study_tolerance(
+                spec, metal, errors, outcomes, solutions.anchor, effort, context.parallel_map
             )
-            studies = replace(studies, tolerance=tolerance)
+            studies = replace(studies, tolerance=found)
     return studies
+
+
+def _with_sweeps(
+    studies: Studies,
+    outcomes: list[Outcome],
+    port_set: PortSet,
+    solutions: Solutions,
+    effort: Effort,
+    context: Context,
+) -> Studies:
+    spec, grid = studies.findings.spec, np.empty(0)
+    if spec.sweep.enabled:
+        context.progress("frequency sweep")
+        span = frequency_span(spec)
+        grid = even_grid(span, spec.sweep.points or DEFAULT_POINTS)
+        studies = replace(studies, frequency=sweep_frequency(spec, span, outcomes, solutions, effort))
+        studies = replace(studies, top_offset=_top_offset(studies, span, solutions))
+        context.progress("angle sweep")
+        studies = replace(studies, angle=sweep_angle(spec, outcomes, solutions, effort))
+    if len(port_set.ports) > MOST_PORTS:
+        return studies
+    context.progress("channel network")
+    network = solve_network(port_set, grid, solutions, None if spec.sweep.points else effort)
+    if studies.on_metal and (better := port_set.matrix_from(studies.best.far_fields)) is not None:
+        network = pinned(network, better)
+    return replace(studies, network=network)
+
+
+def _anchor(spec: Spec, best: Analysis, quick: Solutions) -> Anchor:
+    verdict = Solutions.of(best.model)
+    for illumination, solution in best.far_fields:
+        verdict.record(illumination, solution)
+    tried = [one for item in best.outcomes for wave in probes(item) for one in item.goal.needs(wave)]
+    return Anchor.between(quick, verdict, [*design_waves(spec), *tried])
+
+
+def _top_offset(studies: Studies, span: Span, quick: Solutions) -> float:
+    """Currents that suffice at the design frequency may not where the metal is larger in wavelengths."""
+    spec = studies.findings.spec
+    if not studies.on_metal or span.high <= _FAR_BEYOND * highest_frequency(spec):
+        return 0.0
+    wave = design_waves(spec)[0]._replace(frequency=span.high)
+    return float(np.abs(quick.column(wave).s - Solutions.of(studies.best.model).column(wave).s).max())
+
+
+def _views(
+    model: Model, waves: list[Wave], sample: Sample | None, solutions: Solutions, context: Context
+) -> tuple[View, ...]:
+    """Their solves are kept in `solutions`."""
+    views: dict[Wave, View] = {}
+    view = partial(view_group, model, sample, len(waves))
+    for solution, found in context.parallel_map(view, lit_alike(waves, model.period)):
+        solutions.record(found[0].wave.illumination, solution)
+        views |= {one.wave: one for one in found}
+    return tuple(views[wave] for wave in waves)
 
 
 def _shown_waves(named: tuple[Wave, ...], port_set: PortSet, effort: Effort) -> list[Wave]:
@@ -145,27 +144,14 @@ def _subcells(findings: Findings) -> tuple[int, ...]:
 def _effort(studies: Studies) -> Effort:
     if studies.on_metal:
         return Effort.for_atoms(sum(_subcells(studies.findings)))
-    solution = studies.model.solve(design_waves(studies.findings.spec)[0].illumination)
+    solution = studies.best.model.solve(design_waves(studies.findings.spec)[0].illumination)
     return Effort.for_sheets(solution.currents[:, :, 0].size, banded=studies.best.name == "continuous")
 
 
-def _network_frequency(findings: Findings) -> float:
+def _network_frequency(spec: Spec) -> float:
     """The config's own frequency, unless every target is somewhere else."""
-    spec = findings.spec
     homes = [home_frequency(target.frequency, spec.frequency) for target in spec.targets]
     return homes[0] if homes and spec.frequency not in homes else spec.frequency
-
-
-def _basis_offset(studies: Studies, solutions: Solutions) -> float:
-    if not studies.on_metal:
-        return 0.0
-    solved = set(design_waves(studies.findings.spec))
-    offsets = [0.0]
-    for item in studies.best.responses:
-        wave = Wave(item.frequency, item.polarization, item.incidence, item.from_below)
-        if wave in solved and item.converged:
-            offsets.append(float(abs(solutions.column(wave).amplitude(item.side, item.order) - item.s)))
-    return max(offsets)
 
 
 def _sample(findings: Findings) -> Sample | None:

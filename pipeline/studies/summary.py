@@ -1,32 +1,19 @@
 """The studies in brief: their entry in result.json, and their warnings."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-
-from metasurface_io.units import format_length
-from pipeline.fabrication.process_errors import Source, SourceName
+from pipeline.studies.advice import floor_sentences, is_near_floor, yield_remedies, yield_sentence
 from pipeline.studies.bandwidth import Band, Bandwidth
 from pipeline.studies.network import MOST_PORTS, Network
+from pipeline.studies.results import Studies
 from pipeline.studies.sweeps import Sweep
-from pipeline.studies.tolerance import GOOD_YIELD, Tolerance
-
-if TYPE_CHECKING:
-    from pipeline.studies.studies import Studies
+from pipeline.studies.tolerance import Tolerance
 
 LOW_YIELD = 0.8
 _LARGE_BASIS_OFFSET = 0.03
 
-SOURCE_WORDS: dict[SourceName, str] = {
-    "etch_bias": "etch bias",
-    "permittivity": "permittivity",
-    "thickness": "slab thickness",
-    "misregistration": "misregistration",
-    "gap_noise": "gap noise",
-}
 
-
-def summarise(studies: "Studies") -> dict[str, Any]:
+def summarise(studies: Studies) -> dict[str, Any]:
     sample = studies.sample
     return {
         "model": studies.best.name,
@@ -39,15 +26,15 @@ def summarise(studies: "Studies") -> dict[str, Any]:
     }
 
 
-def warnings_of(studies: "Studies") -> tuple[str, ...]:
+def warnings_of(studies: Studies) -> tuple[str, ...]:
     if not studies.solvable:
         return (f"The {studies.best.name} model is too far from converged for sweeps, fields or yield.",)
     warnings = []
     if unconverged := sum(sweep.unconverged for sweep in (studies.frequency, studies.angle) if sweep):
         warnings.append(f"{unconverged} points of the sweeps did not converge; they are marked, not plotted.")
-    if studies.basis_offset > _LARGE_BASIS_OFFSET:
+    if (offset := max(studies.basis_offset, studies.top_offset)) > _LARGE_BASIS_OFFSET:
         warnings.append(
-            f"The sweeps use a quick basis, which is {studies.basis_offset:.2g} in S off the fine one for "
+            f"The sweeps use a quick basis, which is {offset:.2g} in S off the fine one for "
             "this design. Take their shape, not their digits."
         )
     if studies.network is None:
@@ -59,41 +46,9 @@ def warnings_of(studies: "Studies") -> tuple[str, ...]:
                 "interval is widened for that. tolerance.solve_all = true solves every sample."
             )
         if studies.best.met and tolerance.fraction < LOW_YIELD:
-            warnings.append(f"{yield_sentence(tolerance)} {' '.join(yield_remedies(tolerance))}".strip())
+            words = [yield_sentence(tolerance), *yield_remedies(tolerance), *floor_sentences(tolerance)]
+            warnings.append(" ".join(words))
     return tuple(warnings)
-
-
-def yield_sentence(tolerance: Tolerance) -> str:
-    low, high = tolerance.interval
-    assumed = "assumed" if any(source.assumed for source in tolerance.sources) else "given"
-    return (
-        f"With the {assumed} process errors, {100 * tolerance.fraction:.0f} % of samples stay within accept "
-        f"(95 % interval: {100 * low:.0f} to {100 * high:.0f} %)."
-    )
-
-
-def yield_remedies(tolerance: Tolerance) -> list[str]:
-    """What would raise the yield: the worst error, a tighter process, or a wider `accept`."""
-    source = max(tolerance.sources, key=tolerance.weight)
-    remedies = [f"The error that counts most is {SOURCE_WORDS[source.name]} (σ = {format_sigma(source)})."]
-    ways = []
-    if (scale := tolerance.scale_for_good_yield) and scale < 1:
-        ways.append(f"every error cut to {100 * scale:.0f} % of its size")
-    if wider := tolerance.accept_for_good_yield():
-        ways.append(" and ".join(f"accept.{key} = {rounded_up(value):g}" for key, value in wider.items()))
-    if ways:
-        remedies.append(f"A yield of {100 * GOOD_YIELD:.0f} % takes {', or '.join(ways)}.")
-    return remedies
-
-
-def format_sigma(source: Source) -> str:
-    return format_length(float(f"{source.sigma:.3g}")) if source.is_length else f"{100 * source.sigma:.3g} %"
-
-
-def rounded_up(value: float) -> float:
-    """To two digits."""
-    unit = 10.0 ** (np.floor(np.log10(value)) - 1)
-    return float(f"{np.ceil(value / unit) * unit:.2g}")
 
 
 def _sweep(sweep: Sweep, unit: str) -> dict[str, Any]:
@@ -153,13 +108,22 @@ def _tolerance(tolerance: Tolerance) -> dict[str, Any]:
         "sigma": {source.name + "_m" * source.is_length: source.sigma for source in tolerance.sources},
         "sensitivities": [
             {
-                "target": demand.outcome.target.key,
-                "polarization": demand.outcome.target.polarization,
-                "quantity": demand.outcome.quantity,
-                "yield": tolerance.passing([demand]),
+                "target": goal.target.key,
+                "polarization": goal.target.polarization,
+                "quantity": goal.quantity,
+                "yield": tolerance.passing(goal),
                 "rms": {name: item.rms for name, item in found.items()},
                 "slope": {name: item.slope for name, item in found.items() if item.slope is not None},
+                "floor": floor
+                and {
+                    "thickness_deg": floor.thickness,
+                    "permittivity_deg": floor.permittivity,
+                    "strict_deg": floor.strict,
+                    "near": is_near_floor(tolerance, goal),
+                },
             }
-            for demand, found in zip(tolerance.demands, tolerance.sensitivities, strict=True)
+            for goal, found, floor in zip(
+                tolerance.goals, tolerance.sensitivities, tolerance.floors, strict=True
+            )
         ],
     }

@@ -1,23 +1,34 @@
 """The response against frequency and against the angle of incidence."""
 
+import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pipeline.spec import Span, Spec, SweepSpec
+from pipeline.spec import Span, Spec
 from pipeline.studies.bandwidth import Band, Bandwidth, Criterion, Trace, find_bandwidths, overlap
-from pipeline.studies.demands import Demand, design_waves, home_frequency, is_range
 from pipeline.studies.effort import Effort
-from pipeline.studies.sampling import sample
+from pipeline.studies.limits import FEWEST_POINTS, most_points
+from pipeline.studies.sampling import Line, sample
+from pipeline.studies.waves import (
+    angle_homes,
+    design_waves,
+    evenly,
+    frequency_homes,
+    home_frequency,
+    is_range,
+    probes,
+)
+from pipeline.targets.outcome import Outcome
 from pipeline.targets.solutions import Axis, Column, Solutions, Wave
-from scattering.constants import RealArray
+from scattering.constants import SPEED_OF_LIGHT, RealArray
 
 DEFAULT_POINTS = 41
-_FREQUENCY_MARGIN = 0.1
 _WIDEST_ANGLE = 80.0
+_LONG_PERIOD = 2.5  # wavelengths; from here on, 9 solves or fewer give a whole sweep in angle
 # Solves that each part may take at the reference cost of `Effort`.
 _SOLVES: dict[Axis, int] = {"frequency": 82, "incidence": 48}
 _EDGE_SOLVES = 12
@@ -37,14 +48,14 @@ class Sweep:
     axis: Axis
     grid: RealArray  # Hz or degrees
     cuts: tuple[Cut, ...]
-    deviations: dict[Trace, RealArray]  # on the grid; NaN where not converged
+    deviations: dict[Trace, RealArray]  # from each goal's aim, on the grid; NaN where not converged
     bandwidths: tuple[Bandwidth, ...]
     thinned: bool  # it has fewer points than the default, because the model is large
 
     @property
     def has_one_centre(self) -> bool:
         """Whether the targets' bands lie around one point, as they don't in a design for two frequencies."""
-        return len({getattr(trace.home, self.axis) for trace in self.deviations}) == 1
+        return len({trace.centre for trace in self.deviations}) == 1
 
     def common_band(self, criterion: Criterion) -> Band | None:
         """Where every target holds at once."""
@@ -66,83 +77,95 @@ class Sweep:
         return sum(not column.converged for cut in self.cuts for column in cut.columns)
 
 
-def frequency_span(spec: Spec) -> Span:
-    if spec.sweep.frequency:
-        return spec.sweep.frequency
-    named = [spec.frequency, *(f for t in spec.targets for f in (t.frequency.low, t.frequency.high))]
-    return Span((1 - _FREQUENCY_MARGIN) * min(named), (1 + _FREQUENCY_MARGIN) * max(named))
-
-
-def frequency_grid(spec: Spec) -> RealArray:
-    return even_grid(frequency_span(spec), spec.sweep.points or DEFAULT_POINTS)
-
-
-def sweep_frequency(spec: Spec, demands: Sequence[Demand], solutions: Solutions, effort: Effort) -> Sweep:
-    """Each design wave keeps its angle."""
-    traces = []
-    for demand in demands:
-        frequency = home_frequency(demand.outcome.target.frequency, spec.frequency)
-        homes = dict.fromkeys(probe._replace(frequency=frequency) for probe in demand.probes())
-        traces += [Trace(demand, home, "frequency") for home in homes]
-    waves = [*design_waves(spec), *(wave for trace in traces for wave in trace.demand.needs(trace.home))]
-    homes = dict.fromkeys(wave._replace(frequency=spec.frequency) for wave in waves)
-    grid_of = partial(even_grid, frequency_span(spec))
-    grid, thinned = _sampled("frequency", grid_of, list(homes), spec.sweep, solutions, effort)
-    return _sweep("frequency", grid, list(homes), traces, solutions, effort, thinned)
-
-
-def sweep_angle(spec: Spec, demands: Sequence[Demand], solutions: Solutions, effort: Effort) -> Sweep:
-    """One cut for each frequency, polarisation and lit face among the design waves."""
-    traces = []
-    for demand in demands:
-        target = demand.outcome.target
-        middle = (target.incidence.low + target.incidence.high) / 2
-        traces.append(
-            Trace(demand, demand.wave(home_frequency(target.frequency, spec.frequency), middle), "incidence")
-        )
-    waves = design_waves(spec)
-    homes = dict.fromkeys(wave._replace(incidence=0.0) for wave in waves)
-    steepest = max(abs(wave.incidence) for wave in waves)
-
-    def grid_of(points: int) -> RealArray:
-        if spec.sweep.incidence:
-            return even_grid(spec.sweep.incidence, points)
-        half = np.linspace(0, max(_WIDEST_ANGLE, steepest + (90 - steepest) * 0.4), points)
-        return np.concatenate([-half[:0:-1], half])  # reciprocity gives the negative angles for nothing
-
-    grid, thinned = _sampled("incidence", grid_of, list(homes), spec.sweep, solutions, effort)
-    return _sweep("incidence", grid, list(homes), traces, solutions, effort, thinned)
-
-
-def _sampled(
-    axis: Axis,
-    grid_of: Callable[[int], RealArray],
-    homes: Sequence[Wave],
-    options: SweepSpec,
-    solutions: Solutions,
-    effort: Effort,
-) -> tuple[RealArray, bool]:
-    """The sweep's points, and whether it lost some. A number that the config sets is kept, and all solved."""
-    if options.points:
-        return grid_of(options.points), False
-    grid = grid_of(DEFAULT_POINTS)
-    lines = [[home.moved(axis, x).illumination for x in grid.tolist()] for home in homes]
-    most = effort.solves(_SOLVES[axis])
-    cost = solutions.count_unsolved(point for line in lines for point in line)
-    if effort.is_dear or cost > most:
-        known = sample(lines, grid, solutions, most)
-        if known is not None:
-            return grid[known], not known.all()
-    if cost <= most:
-        return grid, False
-    affordable = DEFAULT_POINTS * most // cost
-    return grid_of(max(3, affordable - 1 + affordable % 2)), True  # odd, to keep the middle
-
-
 def even_grid(span: Span, points: int) -> RealArray:
     # Rounded, so that a point that should be the design point is, and shares its solve.
     values = np.linspace(span.low, span.high, points if is_range(span) else 1)
     return np.array([float(f"{value:.13g}") for value in values])
+
+
+def sweep_frequency(
+    spec: Spec, span: Span, outcomes: Sequence[Outcome], solutions: Solutions, effort: Effort
+) -> Sweep:
+    """Each design wave keeps its angle."""
+    traces = []
+    for outcome in outcomes:
+        frequency = home_frequency(outcome.target.frequency, spec.frequency)
+        homes = dict.fromkeys(probe._replace(frequency=frequency) for probe in probes(outcome))
+        traces += [Trace(outcome.goal, home, "frequency") for home in homes]
+    needed = [wave for trace in traces for wave in trace.needs(spec.frequency)]
+    cuts = list(dict.fromkeys([*frequency_homes(spec), *needed]))
+    grid_of = partial(even_grid, span)
+    grid, thinned = _sampled(spec, "frequency", grid_of, cuts, span.high, solutions, effort)
+    return _sweep("frequency", grid, cuts, traces, solutions, effort, thinned)
+
+
+def sweep_angle(spec: Spec, outcomes: Sequence[Outcome], solutions: Solutions, effort: Effort) -> Sweep:
+    """One cut for each frequency, polarisation and lit face among the design waves."""
+    traces = []
+    for goal in (outcome.goal for outcome in outcomes):
+        middle = (goal.target.incidence.low + goal.target.incidence.high) / 2
+        home = goal.wave(home_frequency(goal.target.frequency, spec.frequency), middle)
+        traces.append(Trace(goal, home, "incidence"))
+    cuts = angle_homes(spec)
+    frequencies = {home.frequency for home in cuts}
+    wavelengths = solutions.period * max(frequencies) / SPEED_OF_LIGHT
+    steepest = max(abs(wave.incidence) for wave in design_waves(spec))
+    widest = max(_WIDEST_ANGLE, steepest + (90 - steepest) * 0.4)
+    is_long = wavelengths >= _LONG_PERIOD and len(frequencies) == 1 and not spec.sweep.points
+
+    def grid_of(points: int) -> RealArray:
+        if spec.sweep.incidence:
+            return even_grid(spec.sweep.incidence, points)
+        half = _lattice_angles(widest, points, wavelengths) if is_long else np.linspace(0, widest, points)
+        return np.concatenate([-half[:0:-1], half])  # reciprocity gives the negative angles for nothing
+
+    grid, thinned = _sampled(spec, "incidence", grid_of, cuts, max(frequencies), solutions, effort)
+    return _sweep("incidence", grid, cuts, traces, solutions, effort, thinned)
+
+
+def _lattice_angles(widest: float, points: int, wavelengths: float) -> RealArray:
+    """Angles from 0 whose sines are multiples of λ/qD. They are orders of only q/2 + 1 Floquet families."""
+    step = 1 / (wavelengths * math.ceil((points - 1) / wavelengths))
+    sines = np.arange(0, math.sin(math.radians(widest)), step).tolist()
+    return np.degrees(np.arcsin(evenly(sines, points)))
+
+
+def _sampled(
+    spec: Spec,
+    axis: Axis,
+    grid_of: Callable[[int], RealArray],
+    cuts: Sequence[Wave],
+    highest: float,
+    solutions: Solutions,
+    effort: Effort,
+) -> tuple[RealArray, bool]:
+    """The sweep's points, and whether it lost some. A number that the config sets is kept, and all solved."""
+    if spec.sweep.points:
+        return grid_of(spec.sweep.points), False
+    points = max(FEWEST_POINTS, min(DEFAULT_POINTS, most_points(spec, len(cuts), highest)))
+    grid, most = grid_of(points), effort.solves(_SOLVES[axis])
+    waves = [[home.moved(axis, x) for x in grid.tolist()] for home in cuts]
+    cost = solutions.count_unsolved(wave.illumination for cut in waves for wave in cut)
+    lines = [_line(axis, cut, solutions.period) for cut in waves]
+    if (effort.is_dear or cost > most) and sample(lines, solutions, most):
+        known = [all(solutions.is_known(cut[n].illumination) for cut in waves) for n in range(len(grid))]
+        if sum(known) >= min(FEWEST_POINTS, len(grid)):
+            return grid[known], points < DEFAULT_POINTS or not all(known)
+    if cost <= most:
+        return grid, points < DEFAULT_POINTS
+    affordable = points * most // cost
+    return grid_of(max(FEWEST_POINTS, affordable - 1 + affordable % 2)), True  # odd, to keep the middle
+
+
+def _line(axis: Axis, waves: Sequence[Wave], period: float) -> Line:
+    """Where S is to be fitted. Every angle is an order, or the twin of one, of a wave with 0 ≤ k_z ≤ β/2."""
+    if axis == "frequency":
+        return {wave.frequency: wave.illumination for wave in waves}
+    line = {}
+    for illumination in (wave.illumination for wave in waves):
+        folded = abs(math.remainder(illumination.tangential_wavenumber, 2 * math.pi / period))
+        line[round(folded * period, 9)] = replace(illumination, tangential_wavenumber=folded)
+    return dict(sorted(line.items()))
 
 
 def _sweep(
@@ -158,5 +181,5 @@ def _sweep(
     solutions.fetch(wave.illumination for point in zip(*along.values(), strict=True) for wave in point)
     cuts = tuple(Cut(home, waves, tuple(map(solutions.column, waves))) for home, waves in along.items())
     bandwidths = find_bandwidths(traces, grid, solutions, effort.solves(_EDGE_SOLVES))
-    deviations = {trace: np.array([trace.at(solutions, x) for x in grid.tolist()]) for trace in traces}
+    deviations = {one: np.array([one.at(solutions.column, x) for x in grid.tolist()]) for one in traces}
     return Sweep(axis, grid, cuts, deviations, bandwidths, thinned)

@@ -1,8 +1,5 @@
 """What one incident wave does: its harmonics, the field around the stack, and a finite sample's pattern."""
 
-import math
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import get_args
 
@@ -10,9 +7,8 @@ import numpy as np
 
 from pipeline.spec import Side
 from pipeline.studies.pattern import Pattern, Sample, finite_pattern
-from pipeline.targets.families import Families
 from pipeline.targets.solutions import Wave
-from scattering.channels import Channel, Model, Scattering, open_orders
+from scattering.channels import Model, Scattering, open_orders
 from scattering.constants import SPEED_OF_LIGHT, IntArray, RealArray
 from scattering.fields import LitStack, face_depths, outgoing_amplitudes, total_field
 
@@ -41,27 +37,16 @@ class View:
     pattern: Pattern | None
 
 
-def lit_alike(waves: Sequence[Wave], period: float) -> list[list[Wave]]:
-    """Groups whose waves are orders of one another, so that one solve holds the currents of all."""
-    families, groups = Families(period), defaultdict(list)
-    for wave in waves:
-        member = families.place(wave.illumination)
-        groups[member.family, member.sign].append(wave)
-    return list(groups.values())
-
-
 def view_group(
-    model: Model, sample: Sample | None, count: int, waves: list[Wave]
+    model: Model, sample: Sample | None, count: int, shifts: dict[Wave, int]
 ) -> tuple[Scattering, list[View]]:
     """The first wave's solution, and the views of a group of `lit_alike`. `count` views share a figure."""
-    solution = model.solve(waves[0].illumination)
+    solution = model.solve(next(iter(shifts)).illumination)
     kept = np.abs(solution.orders) <= _MOST_ORDERS
     solution = replace(solution, orders=solution.orders[kept], currents=solution.currents[:, kept])
     views = []
-    for wave in waves:
-        apart = wave.illumination.tangential_wavenumber - waves[0].illumination.tangential_wavenumber
-        shift = round(apart * model.period / (2 * math.pi))
-        channels = tuple(Channel(face, order - shift) for face, order, *_ in solution.channels)
+    for wave, shift in shifts.items():
+        channels = tuple(channel._replace(order=channel.order - shift) for channel in solution.channels)
         own = replace(solution, orders=solution.orders - shift, channels=channels)
         views.append(_view(model, own, sample, count, wave))
     return solution, views

@@ -28,6 +28,11 @@ class Member(NamedTuple):
     def channel(self, own: Channel) -> Channel:
         return own._replace(order=self.sign * own.order + self.shift, order_y=self.sign * own.order_y)
 
+    def own_channel(self, channel: Channel) -> Channel:
+        """The inverse of `channel`."""
+        face, order, order_y, cross_polarized = channel
+        return Channel(face, self.sign * (order - self.shift), self.sign * order_y, cross_polarized)
+
     def entry(self, outgoing: Channel, incoming: Channel) -> Entry:
         """Reciprocity: S(k → k') = S(−k' → −k)."""
         if self.sign < 0:

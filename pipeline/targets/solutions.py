@@ -42,24 +42,41 @@ class Wave(NamedTuple):
         return self._replace(frequency=position) if axis == "frequency" else self._replace(incidence=position)
 
 
+class Outgoing(NamedTuple):
+    """A scattered wave, as seen from the incident one."""
+
+    side: Side
+    order: int  # along z
+    order_y: int = 0
+    cross_polarized: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Column:
     """What one wave is scattered into. Leading axes of `s` run over samples or parameters."""
 
-    outgoing: tuple[tuple[Side, int], ...]
+    outgoing: tuple[Outgoing, ...]
     s: ComplexArray  # (..., outgoing)
     converged: bool = True
     interpolated: bool = False
+
+    @classmethod
+    def of(cls, wave: Wave, channels: Sequence[Channel], s: ComplexArray, converged: bool = True) -> "Column":
+        """From amplitudes (..., channel), with orders counted from this wave."""
+        face = wave.channel.face
+        waves = [Outgoing("reflected" if one.face == face else "transmitted", *one[1:]) for one in channels]
+        rows = sorted(range(len(waves)), key=waves.__getitem__)
+        return cls(tuple(waves[row] for row in rows), s[..., rows], bool(converged and np.isfinite(s).all()))
 
     @property
     def total_power(self) -> RealArray:
         return np.sum(np.abs(self.s) ** 2, axis=-1)
 
     def amplitude(self, side: Side, order: int) -> ComplexArray:
-        """Zero for an order that is closed."""
-        if (side, order) not in self.outgoing:
+        """Of the wave in the incident polarisation, with no order along y; zero if it is closed."""
+        if Outgoing(side, order) not in self.outgoing:
             return np.zeros(self.s.shape[:-1], dtype=complex)
-        return self.s[..., self.outgoing.index((side, order))]
+        return self.s[..., self.outgoing.index(Outgoing(side, order))]
 
 
 def map_in_chunks(
@@ -112,11 +129,6 @@ class Solutions:
     def count_unsolved(self, illuminations: Iterable[Illumination]) -> int:
         return len(set(map(self.family, illuminations)) - self._solved.keys())
 
-    def count_families(self, waves: Iterable[Wave]) -> int:
-        """How many solves these waves take."""
-        families = Families(self.period)
-        return len({families.place(wave.illumination).family for wave in waves})
-
     def fetch(self, illuminations: Iterable[Illumination]) -> None:
         """Solves those that are neither solved nor estimated."""
         missing = list(dict.fromkeys(self.family(item) for item in illuminations if not self.is_known(item)))
@@ -143,45 +155,29 @@ class Solutions:
 
     def scattering(self, illumination: Illumination) -> Scattering:
         """The solution, without its currents, with orders counted from this illumination."""
-        family, sign, shift = self._families.place(illumination)
+        member = self._families.place(illumination)
         if not self.is_known(illumination):
-            self._solved[family] = self._solve(self._families.illuminations[family])
-        solution = self._solved.get(family) or self._estimated[family]
-        channels = tuple(Channel(face, sign * (order - shift)) for face, order, *_ in solution.channels)
-        if sign > 0:
-            return replace(solution, channels=channels)
+            self._solved[member.family] = self._solve(self._families.illuminations[member.family])
+        solution = self._solved.get(member.family) or self._estimated[member.family]
         # Reciprocity: S(k → k') = S(−k' → −k).
-        derivatives = None if solution.derivatives is None else solution.derivatives.swapaxes(1, 2)
-        return replace(solution, channels=channels, matrix=solution.matrix.T, derivatives=derivatives)
+        matrix = solution.matrix if member.sign > 0 else solution.matrix.T
+        channels = tuple(map(member.own_channel, solution.channels))
+        return replace(solution, channels=channels, matrix=matrix, derivatives=None)
 
     def ordered(self, illumination: Illumination) -> Scattering:
         """With the channels sorted, whichever family served it."""
         solution = self.scattering(illumination)
         order = sorted(range(len(solution.channels)), key=solution.channels.__getitem__)
         matrix = solution.matrix[np.ix_(order, order)]
-        return replace(solution, channels=tuple(sorted(solution.channels)), matrix=matrix, derivatives=None)
+        return replace(solution, channels=tuple(sorted(solution.channels)), matrix=matrix)
 
     def column(self, wave: Wave) -> Column:
         if wave not in self._columns:
             solution = self.scattering(wave.illumination)
-            column = _column(solution, solution.matrix, wave)
+            s = solution.matrix[:, solution.channels.index(wave.channel)]
+            column = Column.of(wave, solution.channels, s, solution.converged)
             self._columns[wave] = replace(column, interpolated=not self.is_solved(wave.illumination))
         return self._columns[wave]
-
-    def derivative_column(self, wave: Wave) -> Column:
-        solution = self.scattering(wave.illumination)
-        assert solution.derivatives is not None
-        return _column(solution, solution.derivatives, wave)
-
-
-def _column(solution: Scattering, matrix: ComplexArray, wave: Wave) -> Column:
-    lit = wave.channel
-    rows = sorted((face != lit.face, order, row) for row, (face, order, *_) in enumerate(solution.channels))
-    outgoing: tuple[tuple[Side, int], ...] = tuple(
-        ("transmitted" if through else "reflected", order) for through, order, _ in rows
-    )
-    s = matrix[..., [row for *_, row in rows], solution.channels.index(lit)]
-    return Column(outgoing, s, bool(solution.converged and np.isfinite(s).all()))
 
 
 def _without_currents(solve: Callable[[Illumination], Scattering], illumination: Illumination) -> Scattering:

@@ -1,4 +1,4 @@
-"""The response away from the design point: over frequency, over angle, and under the process's errors."""
+"""The response away from the design point: over frequency, and over angle."""
 
 import math
 from collections.abc import Sequence
@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from pipeline.report import wording
 from pipeline.report.figures.canvas import BAD, COLOURS, FAINT, GOOD, INK, legend, panels
-from pipeline.spec import Side, Spec, Target
-from pipeline.studies.demands import evenly
+from pipeline.spec import Spec, Target
 from pipeline.studies.sweeps import Cut, Sweep
-from pipeline.studies.tolerance import Tolerance
+from pipeline.studies.waves import evenly
+from pipeline.targets.goals import Goal
+from pipeline.targets.solutions import Outgoing
 from scattering.constants import ComplexArray, RealArray
 
 MOST_CURVES = len(COLOURS)
@@ -68,10 +69,10 @@ def frequency_figure(sweep: Sweep, spec: Spec) -> Figure:
 def angle_figure(sweep: Sweep, spec: Spec) -> Figure:
     cuts = sweep.cuts[:MOST_ANGLE_CUTS]
     amplitudes = [_amplitudes(cut) for cut in cuts]
-    strength: dict[tuple[Side, int], float] = {}
+    strength: dict[Outgoing, float] = {}
     for order, values in (item for of_cut in amplitudes for item in of_cut.items()):
         strength[order] = max(strength.get(order, 0.0), float(np.nan_to_num(np.abs(values)).max()))
-    wanted = {(target.side, target.order) for target in spec.targets}
+    wanted = {Outgoing(target.side, target.order) for target in spec.targets if target.order is not None}
     shown = sorted(strength, key=lambda order: (order not in wanted, -strength[order]))[:MOST_CURVES]
     colours = dict(sorted(zip(shown, COLOURS, strict=False)))
     with_phase = shown[: max(_MOST_PHASES, len(wanted & set(shown)))]
@@ -95,7 +96,7 @@ def angle_figure(sweep: Sweep, spec: Spec) -> Figure:
                 sweep.grid,
                 100 * share,
                 solved,
-                label=wording.order_name(*order, spec.grounded),
+                label=wording.order_name(order, spec.grounded),
                 **style,
             )
             if order in with_phase:
@@ -117,55 +118,27 @@ def angle_figure(sweep: Sweep, spec: Spec) -> Figure:
     return figure
 
 
-def tolerance_figure(tolerance: Tolerance) -> Figure:
-    kinds = sorted({demand.is_phase for demand in tolerance.demands})
-    figure, axes = panels(len(kinds), len(kinds), 1.6, legend_rows=1)
-    for panel, is_phase in zip(axes, kinds, strict=True):
-        chosen = [demand.is_phase == is_phase for demand in tolerance.demands]
-        scale = 1 if is_phase else 100
-        allowed = scale * tolerance.demands[chosen.index(True)].allowed
-        errors = scale * np.abs(tolerance.deviations[:, chosen]).max(axis=1)
-        # The limit is a bin's edge, so that no bar is of both colours.
-        reach = max(errors.max(), 1.25 * allowed)
-        within = np.linspace(0, allowed, max(1, round(30 * allowed / reach)) + 1)
-        beyond = np.linspace(allowed, reach, max(1, 31 - len(within)) + 1)
-        for edges, values, colour, label in (
-            (within, errors[errors <= allowed], GOOD, "within accept"),
-            (beyond, errors[errors > allowed], BAD, "outside"),
-        ):
-            panel.stairs(
-                np.histogram(values, edges)[0], edges, fill=True, color=colour, alpha=0.7, label=label
-            )
-        panel.axvline(allowed, color=INK, linewidth=1, linestyle="--")
-        panel.set(ylabel="samples", xlim=(0, 1.02 * reach), xlabel="degrees" if is_phase else "% of incident")
-        panel.set_title(f"Each sample's largest {'phase' if is_phase else 'power'} error")
-    legend(figure, axes)
-    return figure
-
-
 def _target_curves(sweep: Sweep, spec: Spec) -> list[_Curve]:
     """Each target's quantities, at the worst of its angles for each frequency."""
-    found: dict[Target, dict[bool, list[RealArray]]] = {}
-    wanted = {}
+    rows: dict[Goal, list[RealArray]] = {}
     for trace, deviations in sweep.deviations.items():
-        outcome = trace.demand.outcome
-        found.setdefault(outcome.target, {}).setdefault(trace.demand.is_phase, []).append(deviations)
-        wanted[outcome.target, trace.demand.is_phase] = outcome.wanted
-    curves = []
-    for target in evenly(list(found), MOST_CURVES):
-        worst = {
-            is_phase: np.array(rows)[np.abs(rows).argmax(axis=0), np.arange(len(sweep.grid))]
-            for is_phase, rows in found[target].items()
-        }
-        power = worst[False] + wanted[target, False] if False in worst else None
-        curves.append(_Curve(wording.target_name(target, spec), power, worst.get(True)))
-    return curves
+        rows.setdefault(trace.goal, []).append(deviations)
+    curves: dict[Target, _Curve] = {}
+    for goal, each in rows.items():
+        worst = np.array(each)[
+            goal.excess(goal.aim + np.array(each)).argmax(axis=0), np.arange(len(sweep.grid))
+        ]
+        curve = curves.get(goal.target, _Curve(wording.target_name(goal.target, spec), None, None))
+        curves[goal.target] = (
+            curve._replace(phase=worst) if goal.is_phase else curve._replace(power=goal.aim + worst)
+        )
+    return evenly(list(curves.values()), MOST_CURVES)
 
 
 def _strongest_curves(sweep: Sweep, spec: Spec) -> list[_Curve]:
     """With no targets: the orders that carry the most power."""
     candidates = [
-        (f"{wording.wave_name(cut.home, spec)} → {wording.order_name(*order, spec.grounded)}", values)
+        (f"{wording.wave_name(cut.home, spec)} → {wording.order_name(order, spec.grounded)}", values)
         for cut in sweep.cuts
         for order, values in _amplitudes(cut).items()
     ]
@@ -175,9 +148,9 @@ def _strongest_curves(sweep: Sweep, spec: Spec) -> list[_Curve]:
     return [_Curve(label, np.abs(values) ** 2, np.angle(values, deg=True)) for label, values in kept]
 
 
-def _amplitudes(cut: Cut) -> dict[tuple[Side, int], ComplexArray]:
+def _amplitudes(cut: Cut) -> dict[Outgoing, ComplexArray]:
     """Each order along the cut; NaN where it is closed or has not converged."""
-    orders: dict[tuple[Side, int], ComplexArray] = {}
+    orders: dict[Outgoing, ComplexArray] = {}
     for point, column in enumerate(cut.columns):
         for order, s in zip(column.outgoing, column.s, strict=True):
             if order not in orders:
@@ -197,13 +170,14 @@ def _plot(
 
 def _mark_targets(power: Axes, phase: Axes, cut: Cut, sweep: Sweep) -> None:
     for trace in sweep.deviations:
-        demand, span = trace.demand, trace.demand.outcome.target.incidence
-        is_sum = len(demand.needs(trace.home)) > 1
-        if trace.home._replace(incidence=0.0) == cut.home and not is_sum:
-            wanted = demand.outcome.wanted
-            turn = math.remainder(wanted, 360)
+        goal, span = trace.goal, trace.goal.target.incidence
+        if trace.home._replace(incidence=0.0) == cut.home and len(goal.needs(trace.home)) == 1:
+            turn = math.remainder(goal.aim, 360)
             phases = [level for level in (turn - 360, turn, turn + 360) if abs(level) <= 185]
-            panel, levels = (phase, phases) if demand.is_phase else (power, [100 * wanted])
+            powers = [
+                100 * one for one in (goal.limits if goal.is_bound else [goal.aim]) if math.isfinite(one)
+            ]
+            panel, levels = (phase, phases) if goal.is_phase else (power, powers)
             style: dict[str, Any] = {"color": INK, "fillstyle": "none", "linewidth": 1, "label": "target"}
             for level in levels:
                 panel.plot([span.low, span.high], [level, level], "o:", **style)

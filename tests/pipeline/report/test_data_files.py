@@ -7,7 +7,7 @@ from report_cases import GROUND, SLAB, config, findings_of, sheet
 from pipeline.context import Context
 from pipeline.report.data_files import write_data_files
 from pipeline.studies.studies import run_studies
-from scattering.channels import Illumination
+from scattering.channels import Channel, Illumination
 from scattering.constants import SPEED_OF_LIGHT
 
 BOTH = [{"incidence": 45, "order": -1, "power": 1.0, "polarization": "both"}]
@@ -91,7 +91,7 @@ def test_the_sweeps_hold_what_the_model_gives(tmp_path):
         assert rows[axis].nunique() == 7 and rows.converged.all()
         for (frequency, incidence), wave in rows.groupby(["frequency_ghz", "incidence_deg"]):
             solution = model.solve(Illumination.at_angle(frequency * 1e9, "TE", incidence))
-            column = solution.matrix[:, solution.channels.index(("top", 0))]
+            column = solution.matrix[:, solution.channels.index(Channel("top", 0))]
             assert list(wave.s_re + 1j * wave.s_im) == pytest.approx(column, abs=1e-6)
             assert list(wave.absorption) == pytest.approx([1 - wave.power.sum()] * len(wave), abs=1e-6)
     assert rows.query("incidence_deg == 45 and order == -1").outgoing_deg.item() == -45

@@ -10,6 +10,7 @@ from pipeline.studies.effort import Effort
 from pipeline.studies.rational import interpolate
 from pipeline.studies.studies import run_studies
 from pipeline.studies.views import view_group
+from pipeline.targets.solutions import Solutions
 
 
 @pytest.fixture(scope="module")
@@ -25,9 +26,10 @@ def test_interpolated_points_equal_their_own_solves(studies, axis):
     cut = getattr(studies, axis).cuts[0]
     guessed = [pair for pair in zip(cut.waves, cut.columns, strict=True) if pair[1].interpolated]
     assert len(guessed) > 20
+    quick = Solutions.of(studies.best.model.quick())
+    anchor = studies_module._anchor(studies.findings.spec, studies.best, quick)
     for wave, column in guessed[::3]:
-        solution = studies.model.solve(wave.illumination)
-        assert column.s == pytest.approx(solution.matrix[:, solution.channels.index(wave.channel)], abs=1e-3)
+        assert column.s == pytest.approx(anchor.column(quick.column, wave).s, abs=1e-3)
 
 
 def test_the_network_is_unitary_symmetric_and_the_verdict_s_at_the_design_frequency(studies):
@@ -43,7 +45,7 @@ def test_every_port_is_shown_as_its_own_solve_would_show_it():
     views = run_studies(findings, Context()).views
     assert [round(view.wave.incidence, 1) for view in views] == [0, 50.3, -50.3]
     for view in views:
-        _, (alone,) = view_group(findings.analyses[-1].model, None, 3, [view.wave])
+        _, (alone,) = view_group(findings.analyses[-1].model, None, 3, {view.wave: 0})
         assert view.field_map.field == pytest.approx(alone.field_map.field, abs=1e-5)
 
 

@@ -7,10 +7,11 @@ from scipy.optimize import brentq
 
 from pipeline.context import Context
 from pipeline.spec import Span
-from pipeline.studies.demands import demands_of
+from pipeline.studies.anchor import Anchor
 from pipeline.studies.effort import Effort
 from pipeline.studies.studies import run_studies
 from pipeline.studies.sweeps import sweep_angle, sweep_frequency
+from pipeline.studies.waves import frequency_span
 from pipeline.targets.judge import judge
 from pipeline.targets.solutions import Solutions, Wave
 from scattering.constants import SPEED_OF_LIGHT, VACUUM_IMPEDANCE
@@ -34,18 +35,21 @@ def test_a_wave_served_by_its_family_or_its_twin_equals_its_own_solve(polarizati
     assert len(solves) == 1
 
 
-def test_a_salisbury_screen_has_the_bandwidth_of_its_formula():
-    """Γ = 1/(2j tan kd − 1), so |Γ|² = p at tan kd = sqrt(1/p − 1)/2."""
+def salisbury(absorption):
     screen = {"kind": "sheet", "coefficients": [[0, 1 / VACUUM_IMPEDANCE, 0.0]]}
     air = {"kind": "dielectric", "permittivity": 1.0, "thickness": "0.25 lambda"}
-    table = config(
+    return config(
         stack=[screen, air, GROUND],
         period="0.2 lambda",
         incidences=[0],
-        target=[{"incidence": 0, "absorption": 1.0}],
+        target=[{"incidence": 0, "absorption": absorption}],
         sweep={"frequency": {"from": "30 GHz", "to": "120 GHz"}, "points": 8},
     )
-    sweep = run_studies(findings_of(table), Context()).frequency
+
+
+def test_a_salisbury_screen_has_the_bandwidth_of_its_formula():
+    """Γ = 1/(2j tan kd − 1), so |Γ|² = p at tan kd = sqrt(1/p − 1)/2."""
+    sweep = run_studies(findings_of(salisbury(1.0)), Context()).frequency
     for criterion, reflected in (("accept", 0.01), ("loose", 0.1)):
         edge = np.arctan(np.sqrt(1 / reflected - 1) / 2) / (np.pi / 2)
         band = sweep.common_band(criterion)
@@ -88,18 +92,48 @@ def test_a_band_ends_where_an_order_opens():
     assert (band.low.position, band.high.position) == pytest.approx((-opening, opening), rel=0.03)
 
 
-def test_the_offset_of_a_coarse_model_is_taken_out():
-    findings = findings_of(aimed(config(), 45, -1))
-    coarse = Solutions.of(findings_of(config(stack=[sheet(0.0062), SLAB, GROUND])).analyses[-1].model)
-    _, phase = demands_of(findings.analyses[-1].outcomes, findings.spec.accept, coarse)
-    assert abs(phase.offset) > 0.5
-    assert phase.deviation(coarse.column, phase.worst_wave) == pytest.approx(0, abs=1e-9)
+@pytest.mark.parametrize("conductance", [0.0, 0.0026])
+def test_an_anchor_takes_out_a_coarse_model_s_offset_and_adds_no_power(conductance):
+    true, coarse = (
+        Solutions.of(
+            findings_of(config(stack=[sheet(mean, 0.0005, conductance), SLAB, GROUND])).analyses[-1].model
+        )
+        for mean in (0.00615, 0.0062)
+    )
+    home = Wave(75e9, "TE", 45)
+    true.fetch([home.illumination])
+    anchor = Anchor.between(coarse, true, [home])
+    assert anchor.offset > 0.005
+    assert anchor.column(coarse.column, home).s == pytest.approx(true.column(home).s, abs=1e-9)
+    for wave in (home._replace(frequency=77e9), home._replace(incidence=40)):
+        corrected = anchor.column(coarse.column, wave)
+        assert np.abs(corrected.s - true.column(wave).s).max() < 0.3 * anchor.offset
+        assert corrected.total_power == pytest.approx(true.column(wave).total_power, abs=conductance or 1e-6)
+
+
+def test_a_bound_holds_on_its_harmless_side_however_far():
+    """The Salisbury screen again, with the bound at Γ² = 0.2."""
+    table = salisbury({"min": 0.8})
+    band = run_studies(findings_of(table), Context()).frequency.common_band("accept")
+    assert band.width / 75e9 == pytest.approx(2 * (1 - np.arctan(1) / (np.pi / 2)), rel=0.03)
+
+
+def test_a_long_period_s_whole_angle_sweep_comes_from_a_few_solves():
+    findings = findings_of(config(period="11.5 lambda", incidences=[0]))
+    model, solutions = findings.analyses[-1].model, Solutions.of(findings.analyses[-1].model)
+    (cut,) = sweep_angle(findings.spec, (), solutions, Effort.for_atoms(100)).cuts
+    assert len(cut.waves) == 81 and len(solutions.solved) == 3
+    for wave, column in list(zip(cut.waves, cut.columns, strict=True))[::16]:
+        assert column.s == pytest.approx(Solutions.of(model).column(wave).s, abs=1e-5)
 
 
 def test_a_large_model_gets_fewer_points_unless_the_config_sets_them():
     for sweep_table, expected in (({}, (3, 5)), ({"points": 12}, (12, 23))):
         findings = findings_of(config(sweep=sweep_table))
-        arguments = (findings.spec, (), Solutions.of(findings.analyses[-1].model), Effort.for_atoms(200))
-        sweeps = sweep_frequency(*arguments), sweep_angle(*arguments)
+        arguments = ((), Solutions.of(findings.analyses[-1].model), Effort.for_atoms(200))
+        sweeps = (
+            sweep_frequency(findings.spec, frequency_span(findings.spec), *arguments),
+            sweep_angle(findings.spec, *arguments),
+        )
         assert tuple(len(sweep.grid) for sweep in sweeps) == expected
         assert all(sweep.thinned == (not sweep_table) for sweep in sweeps)

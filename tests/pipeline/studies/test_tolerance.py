@@ -9,12 +9,10 @@ import pytest
 from report_cases import GROUND, SLAB, aimed, findings_of, patches
 from scipy.stats import binomtest, norm
 
-from pipeline.context import serial_map
+from pipeline.context import Context
 from pipeline.fabrication.process_errors import ProcessErrors
-from pipeline.studies.demands import demands_of
-from pipeline.studies.effort import Effort
-from pipeline.studies.tolerance import _settle, _Trial, study_tolerance, wilson_interval
-from pipeline.targets.solutions import Solutions
+from pipeline.studies.samples import SampleSet, wilson_interval
+from pipeline.studies.studies import run_studies
 
 NO_ERRORS = {"etch_bias": "0 um", "gap_noise": "0 um", "permittivity": 0, "thickness": 0}
 GAPS = (20, 60, 150, 40)
@@ -25,13 +23,9 @@ def findings():
     return findings_of(aimed(patches(), 20, 0))
 
 
-def studied(findings, samples=200, solve_all=False, **sigmas):
-    spec = replace(findings.spec, tolerance=replace(findings.spec.tolerance, **sigmas))
-    model = findings.analyses[-1].model.quick()
-    demands = demands_of(findings.analyses[-1].outcomes, spec.accept, Solutions.of(model))
-    errors = ProcessErrors.of(spec, (4,) * len(spec.sheets))
-    draws = errors.draw(spec.seed, samples)
-    return study_tolerance(model, demands, errors, draws, Effort.for_atoms(20), serial_map, solve_all)
+def studied(findings, **options):
+    spec = replace(findings.spec, tolerance=replace(findings.spec.tolerance, **options))
+    return run_studies(replace(findings, spec=spec), Context(), yield_only=True).tolerance
 
 
 def metal(gaps=GAPS):
@@ -57,7 +51,7 @@ def test_slopes_are_those_of_configs_with_the_error_typed_in(findings):
 
 
 def test_one_normal_error_gives_the_yield_of_the_normal_distribution(findings):
-    tolerance = studied(findings, 4000, etch_bias=0.0, gap_noise=0.0, permittivity=0.0)
+    tolerance = studied(findings, samples=4000, etch_bias=0.0, gap_noise=0.0, permittivity=0.0)
     spread = abs(tolerance.sensitivities[1]["thickness"].slope) * 0.005
     low, high = tolerance.interval
     assert 0.3 < low < 2 * norm.cdf(1 / spread) - 1 < high < 0.99
@@ -67,7 +61,8 @@ def test_the_surface_judges_samples_as_real_solves_do(findings):
     sigmas = {"samples": 30, "etch_bias": 0.5e-6, "gap_noise": 0.5e-6}
     quick, solved = studied(findings, **sigmas), studied(findings, solve_all=True, **sigmas)
     assert (quick.method, solved.method) == ("surface", "solved") and quick.checks < 10
-    assert quick.deviations == pytest.approx(solved.deviations, abs=0.03, rel=0.05)
+    aims = [goal.aim for goal in quick.goals]
+    assert quick.values - aims == pytest.approx(solved.values - aims, abs=0.03, rel=0.05)
     assert 0 < quick.passed == solved.passed < 30
     assert quick.sensitivities[1]["gap_noise"].rms > 0.1
 
@@ -109,18 +104,15 @@ def test_misregistration_moves_the_lower_sheet_against_the_upper():
 )
 def test_a_rough_surface_is_mended_admitted_or_dropped(findings, roughness, spare, method, samples):
     rng = np.random.default_rng(0)
-    demand = demands_of(
-        findings.analyses[-1].outcomes[1:],
-        findings.spec.accept,
-        Solutions.of(findings.analyses[-1].model.quick()),
-    )
+    goal = replace(findings.analyses[-1].outcomes[1].goal, aim=0.0)
     truth = rng.standard_normal((200, 1))
-    trial = _Trial(demand, truth + roughness * rng.choice([-1, 1], truth.shape), lambda chosen: truth[chosen])
-    found, deviations = _settle(trial, truth, 4, spare)
-    assert (found, len(deviations)) == (method, samples)
+    trial = SampleSet(
+        [goal], truth + roughness * rng.choice([-1, 1], truth.shape), lambda chosen: truth[chosen]
+    )
+    assert (trial.settle(truth, 200, 4, spare), len(trial.values)) == (method, samples)
     assert len(trial.solved) <= 4 + spare
     if method == "solved":
-        assert (deviations == truth[:samples]).all()
+        assert (trial.values == truth[:samples]).all()
     else:
         assert trial.passed_range[0] <= np.sum(np.abs(truth) <= 1) <= trial.passed_range[1]
 

@@ -1,0 +1,48 @@
+"""The spread of the fabricated samples."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pipeline.report.figures.canvas import BAD, GOOD, INK, legend, panels
+from pipeline.studies.tolerance import Tolerance
+from scattering.constants import RealArray
+
+_BINS = 30
+
+
+def tolerance_figure(tolerance: Tolerance) -> Figure:
+    """A histogram for the powers and one for the phases, of each sample's worst."""
+    kinds = sorted({goal.is_phase for goal in tolerance.goals})
+    figure, axes = panels(len(kinds), len(kinds), 1.6, legend_rows=1)
+    for panel, is_phase in zip(axes, kinds, strict=True):
+        chosen = [goal.is_phase == is_phase for goal in tolerance.goals]
+        goals = [goal for goal in tolerance.goals if goal.is_phase == is_phase]
+        excess, first = tolerance.excess[:, chosen].max(axis=1), goals[0]
+        title, unit, start, step = "largest power error", "% of incident", 0.0, 100 * first.allowed
+        if is_phase:
+            title, unit, step = "largest phase error", "degrees", first.allowed
+        elif len({(goal.aim, goal.allowed) for goal in goals}) == 1 and first.aim in (0, 1):
+            title = f"{'lowest' if first.aim else 'highest'} {first.quantity}"
+            start, step = 100 * first.aim, -step if first.aim else step
+        elif len({goal.allowed for goal in goals}) > 1:
+            unit, step = "times what is allowed", 1.0
+        _histogram(panel, excess, start, step)
+        panel.set(title=f"Each sample's {title}", xlabel=unit, ylabel="samples")
+    legend(figure, axes)
+    return figure
+
+
+def _histogram(panel: Axes, excess: RealArray, start: float, step: float) -> None:
+    """Against start + step · excess. The limit is a bin's edge, so that no bar is of both colours."""
+    low, high = min(0.9 * excess.min(), 0.75), max(1.02 * excess.max(), 1.1)
+    for ends, values, colour, label in (
+        ((low, 1.0), excess[excess <= 1], GOOD, "meets the targets"),
+        ((1.0, high), excess[excess > 1], BAD, "misses"),
+    ):
+        counts, edges = np.histogram(values, math.ceil(_BINS * (ends[1] - ends[0]) / (high - low)), ends)
+        panel.stairs(counts, start + step * edges, fill=True, color=colour, alpha=0.7, label=label)
+    panel.axvline(start + step, color=INK, linewidth=1, linestyle="--")
+    panel.margins(x=0)

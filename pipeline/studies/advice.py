@@ -1,0 +1,125 @@
+"""The yield in words: what it is, what physics allows, and what would raise it."""
+
+import math
+from collections.abc import Mapping
+
+from metasurface_io.units import format_length
+from pipeline.fabrication.process_errors import NINETY_PERCENT, Source, SourceName
+from pipeline.studies.floor import PhaseFloor
+from pipeline.studies.tolerance import Tolerance
+from pipeline.targets.goals import Goal
+
+SOURCE_WORDS: dict[SourceName, str] = {
+    "etch_bias": "etch bias",
+    "permittivity": "permittivity",
+    "thickness": "slab thickness",
+    "misregistration": "misregistration",
+    "gap_noise": "gap noise",
+}
+_NEAR_FLOOR = 2.0  # times it
+_WORTH_ANOTHER_SLAB = 0.85  # of the floor
+
+
+def yield_sentence(tolerance: Tolerance) -> str:
+    low, high = tolerance.interval
+    assumed = "assumed" if any(source.assumed for source in tolerance.sources) else "given"
+    form = ".0f" if tolerance.wanted is None else ".1f"
+    return (
+        f"With the {assumed} process errors, {100 * tolerance.fraction:{form}} % of samples meet every "
+        f"target (95 % interval: {100 * low:{form}} to {100 * high:{form}} %)."
+    )
+
+
+def yield_remedies(tolerance: Tolerance) -> list[str]:
+    """What would raise the yield: the worst error, a tighter process, or looser targets."""
+    if tolerance.fraction == 1:
+        return []
+    source = max(tolerance.sources, key=tolerance.weight)
+    remedies = [f"The error that counts most is {SOURCE_WORDS[source.name]} (σ = {format_sigma(source)})."]
+    ways = []
+    if (scale := tolerance.scale_for_good_yield) and scale < 1:
+        ways.append(f"every error cut to {100 * scale:.0f} % of its size")
+    if values := tolerance.values_for_good_yield():
+        ways.append(limits_that_admit(values))
+    if ways:
+        remedies.append(f"A yield of {100 * tolerance.good_yield:g} % takes {', or '.join(ways)}.")
+    return remedies
+
+
+def is_near_floor(tolerance: Tolerance, goal: Goal) -> bool:
+    floor = tolerance.floors[tolerance.goals.index(goal)]
+    return floor is not None and tolerance.rms(goal) <= _NEAR_FLOOR * floor.rms
+
+
+def floor_sentences(tolerance: Tolerance) -> list[str]:
+    """Tells a floor that physics sets from a design that could be better, for the goal that binds most."""
+    floors = {
+        goal: floor
+        for goal, floor in zip(tolerance.goals, tolerance.floors, strict=True)
+        if floor and floor.rms
+    }
+    if not floors:
+        if tolerance.fraction >= tolerance.good_yield:
+            return []
+        return [
+            "The slabs set no floor on this: they must turn a wave's phase, but need not move its power. "
+            "More margin, another family of mask or another seed can raise the yield."
+        ]
+    goal = max(floors, key=lambda goal: floors[goal].rms / goal.allowed)
+    floor, rms = floors[goal], tolerance.rms(goal)
+    ceiling = math.erf(goal.allowed / floor.rms / math.sqrt(2))
+    state = (
+        f"the slabs' errors alone turn the phase of {goal.target.key} by {floor.rms:.2g}° rms under any "
+        f"finely patterned mask, which allows a yield of {100 * ceiling:.0f} %, and this mask has {rms:.2g}°."
+    )
+    if is_near_floor(tolerance, goal):
+        sentences = [f"The sensitivity is near a floor that physics sets: {state}"]
+    else:
+        sentences = [
+            f"The sensitivity is {rms / floor.rms:.2g} times the floor that physics sets: {state} "
+            "The rest is the design's own, so another family of mask, cell or seed can do better."
+        ]
+    return sentences + _moving_the_floor(goal, floor) * (ceiling < tolerance.good_yield)
+
+
+def _moving_the_floor(goal: Goal, floor: PhaseFloor) -> list[str]:
+    ways = [
+        f"a tighter tolerance on {'thickness' if floor.thickness > floor.permittivity else 'permittivity'}"
+    ]
+    if floor.better < _WORTH_ANOTHER_SLAB * floor.rms:
+        ways.append(f"slabs {floor.better_scale:g} times as thick ({floor.better:.2g}°)")
+    if goal.target.order == 0 and goal.target.side == "reflected" and not goal.target.plus:
+        ways.append("a wanted phase nearer to 180°")
+    return [
+        f"To lower the floor takes {', or '.join(ways)}. As it is, 90 % needs accept.phase of "
+        f"{_rounded_up(NINETY_PERCENT * floor.rms):g} or more."
+    ]
+
+
+def limits_that_admit(values: Mapping[Goal, float]) -> str:
+    """The changes to the config under which each goal would be met at that value."""
+    accept: dict[str, float] = {}
+    bounds: dict[tuple[str, str], float] = {}
+    for goal, value in values.items():
+        if goal.is_bound:
+            key, low = f"{goal.target.key}.{goal.quantity}", value < goal.limits[0]
+            sign = -1 if low else 1
+            outward = math.ceil(1000 * sign * value) / 1000
+            place = (key, "min" if low else "max")
+            bounds[place] = sign * max(outward, sign * bounds.get(place, value))
+        else:
+            key = "phase" if goal.is_phase else "power"
+            accept[key] = max(accept.get(key, 0.0), _rounded_up(abs(float(goal.deviation(value)))))
+    changes = [f"accept.{key} = {value:g}" for key, value in accept.items()]
+    changes += [f"{key} = {{ {end} = {value:zg} }}" for (key, end), value in bounds.items()]
+    return " and ".join(changes)
+
+
+def format_sigma(source: Source) -> str:
+    return format_length(float(f"{source.sigma:.3g}")) if source.is_length else f"{100 * source.sigma:.3g} %"
+
+
+def _rounded_up(value: float) -> float:
+    """To two digits."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return float(f"{math.ceil(value / unit) * unit:.2g}")

@@ -1,0 +1,62 @@
+"""The largest studies that a config may ask for, checked before any design work. See docs/report.md."""
+
+import math
+
+from metasurface_io.errors import InputError
+from metasurface_io.units import format_frequency
+from pipeline.spec import Spec
+from pipeline.studies.waves import angle_homes, frequency_homes, frequency_span, highest_frequency
+from scattering.constants import SPEED_OF_LIGHT
+
+FEWEST_POINTS = 3
+_METAL_REACH = 10  # times the highest frequency that the metal is made for
+# Of one sweep.
+_MOST_WAVES = 50_000
+_MOST_ROWS = 500_000  # about 60 MB of CSV
+_MOST_ENTRIES = 10_000_000  # of the S-matrices that are kept: 160 MB
+
+
+def check_studies(spec: Spec, on_metal: bool, report: bool) -> None:
+    """`on_metal`: the config ends in drawn metal, wherever this one run stops."""
+    if spec.accept.min_yield is not None:
+        _check_yield(spec, on_metal)
+    if report and spec.sweep.enabled:
+        _check_sweeps(spec, on_metal)
+
+
+def most_points(spec: Spec, cuts: int, frequency: float) -> int:
+    """How many points a sweep of `cuts` waves may have, if it goes up to that frequency."""
+    channels = (2 - spec.grounded) * math.ceil(2 * spec.period * frequency / SPEED_OF_LIGHT)
+    return min(_MOST_WAVES, _MOST_ROWS // channels, _MOST_ENTRIES // channels**2) // cuts
+
+
+def _check_yield(spec: Spec, on_metal: bool) -> None:
+    if not on_metal:
+        cause = "needs a mask, and this config ends in a sheet design; take it out, or design the mask"
+    elif not spec.targets:
+        cause = "is the share of samples that meet the targets, and there are none; add a [[target]]"
+    elif not spec.tolerance.samples:
+        cause = "can't be judged with tolerance.samples = 0; take one of the two out"
+    else:
+        return
+    raise InputError(spec.source, "accept.yield", cause)
+
+
+def _check_sweeps(spec: Spec, on_metal: bool) -> None:
+    top, highest = frequency_span(spec).high, highest_frequency(spec)
+    if on_metal and top > _METAL_REACH * highest:
+        cause = (
+            f"reaches {format_frequency(top)}, and metal is swept to at most {_METAL_REACH} times the "
+            f"highest frequency that it is made for; end by {format_frequency(_METAL_REACH * highest)}"
+        )
+        raise InputError(spec.source, "sweep.frequency", cause)
+    for name, cuts, frequency in (
+        ("frequency", len(frequency_homes(spec)), top),
+        ("angle", len(angle_homes(spec)), highest),
+    ):
+        most = most_points(spec, cuts, frequency)
+        if most < (spec.sweep.points or FEWEST_POINTS):
+            size = f"{cuts} wave(s) on a period of {spec.period * frequency / SPEED_OF_LIGHT:.3g} wavelengths"
+            way = f"use at most {most}" if most >= FEWEST_POINTS else "set sweep.enabled = false"
+            cause = f"the {name} sweep of {size} is too large to hold; {way}"
+            raise InputError(spec.source, "sweep.points" if spec.sweep.points else "sweep", cause)

@@ -1,0 +1,44 @@
+"""What the studies found. A study that did not run is None."""
+
+from dataclasses import dataclass
+
+from pipeline.records.verdict import Analysis, Findings
+from pipeline.studies.network import Network
+from pipeline.studies.pattern import Sample
+from pipeline.studies.sweeps import Sweep
+from pipeline.studies.tolerance import Tolerance
+from pipeline.studies.views import View
+
+_HOPELESS_ERROR = 0.05  # in S; a model further from convergence than this is not studied
+
+
+@dataclass(frozen=True, eq=False)
+class Studies:
+    findings: Findings
+    views: tuple[View, ...] = ()
+    sample: Sample | None = None
+    basis_offset: float = 0.0  # the largest difference in S between the quick model and the verdict's
+    top_offset: float = 0.0  # the same at the top of a frequency sweep that goes far beyond the design
+    frequency: Sweep | None = None
+    angle: Sweep | None = None
+    network: Network | None = None
+    tolerance: Tolerance | None = None
+
+    @property
+    def best(self) -> Analysis:
+        return self.findings.analyses[-1]
+
+    @property
+    def on_metal(self) -> bool:
+        return self.best.name in ("mapped", "drawn")
+
+    @property
+    def solvable(self) -> bool:
+        error = self.best.error
+        return self.best.converged or (error is not None and error <= _HOPELESS_ERROR)
+
+    @property
+    def model_name(self) -> str:
+        if self.on_metal:
+            return f"the {self.best.name} metal's quick full-wave model"
+        return f"the {self.best.name} sheet model"

@@ -1,0 +1,49 @@
+"""Studies that would not fit are refused before any work, and those that are let through stay small."""
+
+import tomllib
+import tracemalloc
+from pathlib import Path
+
+import pytest
+from report_cases import SLAB, config, findings_of, sheet
+
+import pipeline
+from metasurface_io.errors import InputError
+from pipeline.context import Context
+from pipeline.studies import limits
+from pipeline.studies.studies import run_studies
+
+PAPER_DEVICE = tomllib.loads((Path(__file__).parents[3] / "config.toml").read_text("utf-8"))
+WIDE = {"frequency": {"from": "1 GHz", "to": "10 THz"}}
+LONG = config(period="90 lambda", stack=[sheet(), SLAB])
+YIELD = {"accept": {"yield": 0.9}}
+REFUSED = {
+    "metal to 10 THz": (PAPER_DEVICE | {"sweep": WIDE}, "sweep.frequency.*end by 750 GHz"),
+    "many points of many ports": (LONG | {"sweep": {"points": 1001}}, "sweep.points.*at most 31"),
+    "many waves of many ports": (
+        LONG | {"target": [{"incidence": angle, "absorption": 0.0} for angle in range(40)]},
+        "sweep.enabled = false",
+    ),
+    "a yield of no samples": (PAPER_DEVICE | YIELD | {"tolerance": {"samples": 0}}, "accept.yield.*samples"),
+    "a yield of a sheet": (PAPER_DEVICE | YIELD | {"until": "optimize"}, "accept.yield.*needs a mask"),
+}
+
+
+@pytest.mark.parametrize(("table", "message"), REFUSED.values(), ids=REFUSED)
+def test_refused_before_any_stage(table, message, tmp_path):
+    started = []
+    command = pipeline.run if "process" in table else pipeline.analyze
+    with pytest.raises(InputError, match=message):
+        command(table, tmp_path, jobs=1, progress=started.append)
+    assert not started
+
+
+def test_a_sheet_s_sweep_to_10_terahertz_loses_points_to_fit(monkeypatch):
+    monkeypatch.setattr(limits, "_MOST_ENTRIES", 200_000)
+    findings = findings_of(config(sweep=WIDE, incidences=[45]))
+    tracemalloc.start()
+    sweep = run_studies(findings, Context()).frequency
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert sweep.thinned and list(sweep.grid[[0, -1]]) == [1e9, 1e13] and len(sweep.grid) == 5
+    assert peak < 200e6
