@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,6 @@ from pipeline.outputs.document import result_document
 from pipeline.outputs.tables import write_tables
 from pipeline.parallel import Workers, open_map
 from pipeline.records.design import design_of
-from pipeline.records.findings import Finding
 from pipeline.records.stage_results import LaidOut, StageResult
 from pipeline.records.verdict import Findings
 from pipeline.result import Result, load_result, result_from
@@ -28,6 +26,9 @@ from pipeline.stages.early_checks import check_before_work
 from pipeline.stages.plan import Plan, plan_analysis, plan_run
 from pipeline.stages.reanalyze import given_design, reanalyze
 from pipeline.stages.sequence import Sequence
+from pipeline.studies.limits import check_studies
+from pipeline.studies.studies import run_studies
+from pipeline.studies.summary import summarise
 
 Config = str | PathLike[str] | Mapping[str, Any]
 Progress = Callable[[str], None]
@@ -100,6 +101,7 @@ def execute(
         naming_lines(spec.source, spec.text),
     ):
         check_before_work(plan)
+        check_studies(spec, report)
         restored = restore_stages(out, staging, plan.reused, spec) if out and plan.reused else {}
         with open_map(jobs, scheduler) as parallel_map:
             context = Context(staging, parallel_map, progress or Context.progress)
@@ -107,11 +109,18 @@ def execute(
             workers.import_ahead(*[_FIGURES_MODULE] * (report and designing))
             design = design_of(last) if last else given_design(spec)
             findings, studies = reanalyze(spec, design, context.announced("reanalyze")), None
+            if (report or spec.accept.min_yield is not None) and not design.interrupted:
+                studies = run_studies(
+                    findings, context.announced("report" if report else "yield"), not report
+                )
+                findings = studies.findings
             if isinstance(last, LaidOut):
                 write_documents(last, findings, staging)
-            if report and not design.interrupted:
-                findings, studies = _add_report(findings, context)
-        document = result_document(findings, studies)
+            if report and studies:
+                from pipeline.report import write_report  # matplotlib takes half a second to load
+
+                write_report(studies, context.announced("figures"))
+        document = result_document(findings, summarise(studies) if studies else None)
         return result_from(document, out and _write(findings, document, staging, out))
 
 
@@ -123,14 +132,6 @@ def _run_stages(
             save_stage(save_in, plan.spec, stage, result)
 
     return Sequence(plan.spec, context, restored, save).until(plan.stages[-1]) if plan.stages else None
-
-
-def _add_report(findings: Findings, context: Context) -> tuple[Findings, dict[str, Any]]:
-    from pipeline.report import write_report
-
-    studies = write_report(findings, context.announced("report"))
-    design = findings.design.with_findings(*(Finding.of("study", text=text) for text in studies.warnings))
-    return replace(findings, design=design), studies.summary()
 
 
 def _write(findings: Findings, document: dict[str, Any], staging: Path, out: Path) -> Path:

@@ -182,14 +182,18 @@ def _verdict(result: Result) -> str:
     outcomes = [outcome for outcome in result.outcomes if outcome.model == name]
     if result.met:
         error = f", to an estimated {model['error']:.1g} in S" if model["error"] else ""
-        return (
-            f"MET: {subject} meets every target." if outcomes else f"Solved ({model['resolution']}{error})."
-        )
+        goals = "every target" + " and the wanted yield" * bool(result.data.get("yield"))
+        return f"MET: {subject} meets {goals}." if outcomes else f"Solved ({model['resolution']}{error})."
     faults = []
     if not model["converged"]:
         faults.append(f"{subject} did not converge")
     if missed := sum(outcome.converged and not outcome.met for outcome in outcomes):
         faults.append(f"{subject} misses {missed} of {len(outcomes)} wanted values")
+    if (wanted := result.data.get("yield")) and not wanted["met"]:
+        faults.append(
+            f"the yield may be as low as {100 * wanted['interval'][0]:.1f} %, "
+            f"and accept.yield asks for {100 * wanted['wanted']:g} %"
+        )
     if failed := sum(not check["passed"] for check in result.data["checks"]):
         faults.append(f"the mask fails {failed} of its {len(result.data['checks'])} checks")
     return f"NOT MET: {'; '.join(faults)}."

@@ -60,7 +60,27 @@ _SENTENCES = {
         "Values that did not converge are marked, and meet no target."
     ),
     # The studies
-    "study": "{text}",
+    "not_studied": "The {model} model is too far from converged for sweeps, fields or yield.",
+    "sweep_not_converged": "{count} points of the sweeps did not converge; they are marked, not plotted.",
+    "sweep_cut_short": (
+        "The frequency sweep ends at {frequency}, as the cell diffracts along y above that. To go further, "
+        "give unit_cell.gds to `analyze` as a layout."
+    ),
+    "quick_model_off": (
+        "The sweeps use a quick model, which is {offset:.2g} in S off the verdict's {place}. Away from the "
+        "design point, take their shape and not their digits."
+    ),
+    "too_many_ports": "The device has over {limit} ports, so no Touchstone file was written.",
+    "low_yield": "{found} {advice}",
+    "yield_rough": (
+        "The yield is a rough estimate, as real solves showed its response surface to be rough; its "
+        "interval is widened for that. tolerance.solve_all = true solves every sample."
+    ),
+    "yield_undecided": (
+        "{samples} samples can't tell the yield from accept.yield = {wanted:g}, so it counts as missed. "
+        "Ask for a little less, or raise tolerance.samples with tolerance.solve_all = true."
+    ),
+    "yield_not_judged": "accept.yield was not judged, as this run ends before the metal is drawn.",
 }
 
 

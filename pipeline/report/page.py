@@ -13,7 +13,8 @@ from pipeline.report import files, tables, wording
 from pipeline.report.figures.responses import MOST_ANGLE_CUTS, MOST_CURVES
 from pipeline.report.geometry import SheetDrawing, port_rays
 from pipeline.report.verdict import verdict
-from pipeline.studies import advice, sampling, summary
+from pipeline.studies import advice, sampling
+from pipeline.studies.conclusions import LOW_YIELD
 from pipeline.studies.results import Studies
 from pipeline.studies.waves import design_waves, is_range
 
@@ -61,7 +62,7 @@ def page_html(
         studies=studies,
         verdict=verdict(findings),
         key_figures=_key_figures(studies),
-        warnings=list(dict.fromkeys([*design.warnings, *summary.warnings_of(studies)])),
+        warnings=design.warnings,
         tables=tables,
         advice=advice,
         rays=port_rays(studies.network.port_set) if studies.network else [],
@@ -102,5 +103,7 @@ def _key_figures(studies: Studies) -> list[KeyFigure]:
         label = "Yield, assumed errors" if any(source.assumed for source in tolerance.sources) else "Yield"
         value = "about " * (tolerance.method == "unverified") + wording.percent(tolerance.fraction, ".0f")
         note = f"{100 * low:.0f} to {wording.percent(high, '.0f')}, {tolerance.samples} samples"
-        figures.append(KeyFigure(label, value, note, "tolerance", tolerance.fraction < summary.LOW_YIELD))
+        outcome = studies.findings.yield_outcome
+        poor = not outcome.met if outcome else tolerance.fraction < LOW_YIELD
+        figures.append(KeyFigure(label, value, note, "tolerance", poor))
     return figures

@@ -27,6 +27,7 @@ def verdict(findings: Findings) -> Verdict:
     subject = "the drawn mask" if design.drawn else wording.MODEL_WORDS[best.name]
     failed = [check for check in design.checks if not check.passed]
     missed = [outcome for outcome in best.outcomes if outcome.converged and not outcome.met]
+    wanted_yield = findings.yield_outcome
     state: Literal["met", "missed", "unsure", "solved"] = "met" if findings.met else "missed"
     if not best.converged:
         state, headline = "unsure", f"No verdict: the solver did not converge on {subject}."
@@ -34,12 +35,20 @@ def verdict(findings: Findings) -> Verdict:
         headline = f"{subject} misses {len(missed)} of {wording.counted(len(best.outcomes), 'wanted value')}."
     elif failed:
         headline = f"Do not order this mask: it fails {len(failed)} of its {len(design.checks)} checks."
+    elif wanted_yield and not wanted_yield.met:
+        headline = f"{subject} meets every target as drawn, but misses the wanted yield."
     elif best.outcomes:
         headline = f"{subject} meets every target{' and passes every check' if design.checks else ''}."
     else:
         state, headline = "solved", f"{subject} is solved. No targets were set."
 
     details = [_largest_error(best, spec)] if best.outcomes and best.converged else []
+    if wanted_yield and best.converged:
+        details.append(
+            f"The yield is {wording.percent(wanted_yield.fraction, '.1f')}, and surely "
+            f"{wording.percent(wanted_yield.interval[0], '.1f')}, for a wanted "
+            f"{wording.percent(wanted_yield.wanted, 'g')}."
+        )
     if missed and failed:
         details.append(f"It also fails {len(failed)} of its {len(design.checks)} checks.")
     if design.interrupted:

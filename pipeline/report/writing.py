@@ -28,7 +28,6 @@ def write_report(studies: Studies, context: Context) -> None:
     assert context.folder is not None
     findings = studies.findings
     sheets = sheet_drawings(findings)
-    context.progress("figures")
     charts = _draw([*_charts(studies), *_pictures(studies, sheets)], context)
     write_data_files(studies, context.folder)
     page = page_html(studies, charts, sheets, _subcell_rows(findings, context.folder), context.folder)

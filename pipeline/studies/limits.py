@@ -4,7 +4,7 @@ import math
 
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_frequency
-from pipeline.spec import Spec
+from pipeline.spec import STAGES, Spec
 from pipeline.studies.waves import angle_homes, frequency_homes, frequency_span, highest_frequency
 from scattering.constants import SPEED_OF_LIGHT
 
@@ -16,8 +16,9 @@ _MOST_ROWS = 500_000  # about 60 MB of CSV
 _MOST_ENTRIES = 10_000_000  # of the S-matrices that are kept: 160 MB
 
 
-def check_studies(spec: Spec, on_metal: bool, report: bool) -> None:
-    """`on_metal`: the config ends in drawn metal, wherever this one run stops."""
+def check_studies(spec: Spec, report: bool) -> None:
+    is_drawn = spec.wants_mask and STAGES.index(spec.until) >= STAGES.index("retune")
+    on_metal = is_drawn or any(sheet.is_given and sheet.profile is None for sheet in spec.sheets)
     if spec.accept.min_yield is not None:
         _check_yield(spec, on_metal)
     if report and spec.sweep.enabled:

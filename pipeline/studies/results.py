@@ -30,7 +30,7 @@ class Studies:
 
     @property
     def on_metal(self) -> bool:
-        return self.best.name in ("mapped", "drawn")
+        return self.best.name == "drawn"
 
     @property
     def solvable(self) -> bool:
@@ -40,5 +40,5 @@ class Studies:
     @property
     def model_name(self) -> str:
         if self.on_metal:
-            return f"the {self.best.name} metal's quick full-wave model"
+            return "the drawn metal's quick full-wave model"
         return f"the {self.best.name} sheet model"

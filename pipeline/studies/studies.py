@@ -13,6 +13,7 @@ from pipeline.fabrication.process_errors import ProcessErrors
 from pipeline.records.verdict import Analysis, Findings
 from pipeline.spec import Span, Spec
 from pipeline.studies.anchor import Anchor, AnchoredSolutions
+from pipeline.studies.conclusions import concluded
 from pipeline.studies.effort import Effort
 from pipeline.studies.network import MOST_PORTS, PortSet, pinned, solve_network
 from pipeline.studies.pattern import MOST_COLUMNS, Sample
@@ -32,6 +33,7 @@ from pipeline.studies.waves import (
 from pipeline.targets.outcome import Outcome
 from pipeline.targets.solutions import Solutions, Wave
 from scattering.channels import Model
+from scattering.constants import SPEED_OF_LIGHT
 
 _MOST_VIEWS = 9
 _VIEW_SOLVES = 24  # at the reference cost of `Effort`
@@ -39,9 +41,14 @@ _FAR_BEYOND = 1.5  # times the highest design frequency: the quick model is chec
 
 
 def run_studies(findings: Findings, context: Context, yield_only: bool = False) -> Studies:
+    """Its `findings` are these, with what the studies add to the verdict."""
+    return concluded(_studied(findings, context, yield_only), yield_only)
+
+
+def _studied(findings: Findings, context: Context, yield_only: bool) -> Studies:
     spec = findings.spec
     studies = Studies(findings, sample=None if yield_only else _sample(findings))
-    if not studies.solvable:
+    if not studies.solvable or (yield_only and not studies.on_metal):
         return studies
     model = cast(DrawnModel, studies.best.model).quick() if studies.on_metal else studies.best.model
     solutions, effort = AnchoredSolutions(model.solve, model.period, context.parallel_map), _effort(studies)
@@ -81,7 +88,7 @@ def _with_sweeps(
     spec, grid = studies.findings.spec, np.empty(0)
     if spec.sweep.enabled:
         context.progress("frequency sweep")
-        span = frequency_span(spec)
+        span = _solvable_span(studies)
         grid = even_grid(span, spec.sweep.points or DEFAULT_POINTS)
         studies = replace(studies, frequency=sweep_frequency(spec, span, outcomes, solutions, effort))
         studies = replace(studies, top_offset=_top_offset(studies, span, solutions))
@@ -102,6 +109,16 @@ def _anchor(spec: Spec, best: Analysis, quick: Solutions) -> Anchor:
         verdict.record(illumination, solution)
     tried = [one for item in best.outcomes for wave in probes(item) for one in item.goal.needs(wave)]
     return Anchor.between(quick, verdict, [*design_waves(spec), *tried])
+
+
+def _solvable_span(studies: Studies) -> Span:
+    """The solver of a mask has no orders along y, and one opens where the cell is a wavelength high."""
+    spec, cells = studies.findings.spec, studies.findings.design.cells
+    span, height = frequency_span(spec), cells.subcell.height if cells else spec.cells.height
+    if not studies.on_metal or not height or height * highest_frequency(spec) >= SPEED_OF_LIGHT:
+        return span  # a cell as high as that has nothing that varies along y
+    top = 0.999 * SPEED_OF_LIGHT / height
+    return Span(min(span.low, top), min(span.high, top))
 
 
 def _top_offset(studies: Studies, span: Span, quick: Solutions) -> float:

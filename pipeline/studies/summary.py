@@ -1,16 +1,13 @@
-"""The studies in brief: their entry in result.json, and their warnings."""
+"""The studies in brief, for result.json: SI units and degrees."""
 
 from typing import Any
 
-from pipeline.studies.advice import floor_sentences, is_near_floor, yield_remedies, yield_sentence
+from pipeline.studies.advice import is_near_floor
 from pipeline.studies.bandwidth import Band, Bandwidth
-from pipeline.studies.network import MOST_PORTS, Network
+from pipeline.studies.network import Network
 from pipeline.studies.results import Studies
 from pipeline.studies.sweeps import Sweep
 from pipeline.studies.tolerance import Tolerance
-
-LOW_YIELD = 0.8
-_LARGE_BASIS_OFFSET = 0.03
 
 
 def summarise(studies: Studies) -> dict[str, Any]:
@@ -24,31 +21,6 @@ def summarise(studies: Studies) -> dict[str, Any]:
         "tolerance": studies.tolerance and _tolerance(studies.tolerance),
         "sample": sample and {"length_m": sample.length, "area_m2": sample.area},
     }
-
-
-def warnings_of(studies: Studies) -> tuple[str, ...]:
-    if not studies.solvable:
-        return (f"The {studies.best.name} model is too far from converged for sweeps, fields or yield.",)
-    warnings = []
-    if unconverged := sum(sweep.unconverged for sweep in (studies.frequency, studies.angle) if sweep):
-        warnings.append(f"{unconverged} points of the sweeps did not converge; they are marked, not plotted.")
-    if (offset := max(studies.basis_offset, studies.top_offset)) > _LARGE_BASIS_OFFSET:
-        warnings.append(
-            f"The sweeps use a quick basis, which is {offset:.2g} in S off the fine one for "
-            "this design. Take their shape, not their digits."
-        )
-    if studies.network is None:
-        warnings.append(f"The device has over {MOST_PORTS} ports, so no Touchstone file was written.")
-    if tolerance := studies.tolerance:
-        if tolerance.method == "unverified":
-            warnings.append(
-                "The yield is a rough estimate, as real solves showed its response surface to be rough; its "
-                "interval is widened for that. tolerance.solve_all = true solves every sample."
-            )
-        if studies.best.met and tolerance.fraction < LOW_YIELD:
-            words = [yield_sentence(tolerance), *yield_remedies(tolerance), *floor_sentences(tolerance)]
-            warnings.append(" ".join(words))
-    return tuple(warnings)
 
 
 def _sweep(sweep: Sweep, unit: str) -> dict[str, Any]:

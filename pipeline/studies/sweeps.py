@@ -46,6 +46,7 @@ class Cut:
 @dataclass(frozen=True, eq=False)
 class Sweep:
     axis: Axis
+    span: Span
     grid: RealArray  # Hz or degrees
     cuts: tuple[Cut, ...]
     deviations: dict[Trace, RealArray]  # from each goal's aim, on the grid; NaN where not converged
@@ -96,7 +97,7 @@ def sweep_frequency(
     cuts = list(dict.fromkeys([*frequency_homes(spec), *needed]))
     grid_of = partial(even_grid, span)
     grid, thinned = _sampled(spec, "frequency", grid_of, cuts, span.high, solutions, effort)
-    return _sweep("frequency", grid, cuts, traces, solutions, effort, thinned)
+    return _sweep("frequency", span, grid, cuts, traces, solutions, effort, thinned)
 
 
 def sweep_angle(spec: Spec, outcomes: Sequence[Outcome], solutions: Solutions, effort: Effort) -> Sweep:
@@ -120,7 +121,7 @@ def sweep_angle(spec: Spec, outcomes: Sequence[Outcome], solutions: Solutions, e
         return np.concatenate([-half[:0:-1], half])  # reciprocity gives the negative angles for nothing
 
     grid, thinned = _sampled(spec, "incidence", grid_of, cuts, max(frequencies), solutions, effort)
-    return _sweep("incidence", grid, cuts, traces, solutions, effort, thinned)
+    return _sweep("incidence", Span(grid[0], grid[-1]), grid, cuts, traces, solutions, effort, thinned)
 
 
 def _lattice_angles(widest: float, points: int, wavelengths: float) -> RealArray:
@@ -170,6 +171,7 @@ def _line(axis: Axis, waves: Sequence[Wave], period: float) -> Line:
 
 def _sweep(
     axis: Axis,
+    span: Span,
     grid: RealArray,
     homes: Sequence[Wave],
     traces: Sequence[Trace],
@@ -182,4 +184,4 @@ def _sweep(
     cuts = tuple(Cut(home, waves, tuple(map(solutions.column, waves))) for home, waves in along.items())
     bandwidths = find_bandwidths(traces, grid, solutions, effort.solves(_EDGE_SOLVES))
     deviations = {one: np.array([one.at(solutions.column, x) for x in grid.tolist()]) for one in traces}
-    return Sweep(axis, grid, cuts, deviations, bandwidths, thinned)
+    return Sweep(axis, span, grid, cuts, deviations, bandwidths, thinned)

@@ -46,11 +46,12 @@ class Families:
     def __init__(self, period: float) -> None:
         self.period = period
         self.illuminations: list[Illumination] = []
-        self._by_frequency: dict[tuple[float, str], list[int]] = {}
+        self._alike: dict[tuple[float, str, float], list[int]] = {}
 
     def place(self, illumination: Illumination, signs: tuple[int, ...] = (1, -1)) -> Member:
         """Its place in a known family, or in a new one."""
-        known = self._by_frequency.setdefault((illumination.frequency, illumination.polarization), [])
+        key = (illumination.frequency, illumination.polarization, illumination.azimuth)
+        known = self._alike.setdefault(key, [])
         for sign in signs:
             for family in known:
                 shift = self._shift(illumination, self.illuminations[family], sign)
@@ -68,7 +69,8 @@ class Families:
     def _shift(self, own: Illumination, other: Illumination, sign: int) -> int | None:
         apart = (sign * own.tangential_wavenumber - other.tangential_wavenumber) * self.period / (2 * math.pi)
         shift = round(apart)
-        if abs(apart - shift) > _SAME_WAVENUMBER * max(1, abs(shift)):
+        across = (sign * own.wavenumber_y - other.wavenumber_y) * self.period / (2 * math.pi)
+        if math.hypot(apart - shift, across) > _SAME_WAVENUMBER * max(1, abs(shift)):
             return None
         # Close to grazing, even so small a difference can open an order.
         orders = sorted(sign * order + shift for order in open_orders(self.period, own))

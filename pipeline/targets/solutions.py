@@ -29,10 +29,11 @@ class Wave(NamedTuple):
     polarization: Polarization
     incidence: float  # degrees
     from_below: bool = False
+    azimuth: float = 0.0  # degrees: of the plane of incidence, from z towards y
 
     @property
     def illumination(self) -> Illumination:
-        return Illumination.at_angle(self.frequency, self.polarization, self.incidence)
+        return Illumination.at_angle(self.frequency, self.polarization, self.incidence, self.azimuth)
 
     @property
     def channel(self) -> Channel:

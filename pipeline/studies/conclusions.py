@@ -1,0 +1,66 @@
+"""What the studies add to the verdict: the yield against `accept.yield`, and their findings."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from metasurface_io.units import format_frequency
+from pipeline.records.findings import Finding
+from pipeline.records.verdict import YieldOutcome
+from pipeline.studies.advice import floor_sentences, yield_remedies, yield_sentence
+from pipeline.studies.network import MOST_PORTS
+from pipeline.studies.results import Studies
+from pipeline.studies.waves import frequency_span
+
+LOW_YIELD = 0.8
+_LARGE_OFFSET = 0.03  # in S
+
+
+def concluded(studies: Studies, yield_only: bool) -> Studies:
+    findings = replace(studies.findings, yield_outcome=_yield_outcome(studies))
+    studies = replace(studies, findings=findings)
+    found = [*_about_the_yield(studies), *(() if yield_only else _about_the_report(studies))]
+    return replace(studies, findings=replace(findings, design=findings.design.with_findings(*found)))
+
+
+def _yield_outcome(studies: Studies) -> YieldOutcome | None:
+    wanted, tolerance = studies.findings.spec.accept.min_yield, studies.tolerance
+    if wanted is None or not studies.on_metal:
+        return None
+    if tolerance:
+        return YieldOutcome(wanted, tolerance.fraction, tolerance.interval, tolerance.samples)
+    # With no errors, every sample is the drawing. An unconverged model meets nothing.
+    certain = float(studies.best.met)
+    return YieldOutcome(wanted, certain, (certain, certain), 0)
+
+
+def _about_the_yield(studies: Studies) -> Iterator[Finding]:
+    tolerance, outcome = studies.tolerance, studies.findings.yield_outcome
+    if studies.findings.spec.accept.min_yield is not None and outcome is None:
+        yield Finding("yield_not_judged")
+    if tolerance is None or not studies.best.met:
+        return
+    if tolerance.method == "unverified":
+        yield Finding("yield_rough")
+    if outcome and not outcome.met and outcome.interval[1] >= outcome.wanted:
+        yield Finding.of("yield_undecided", samples=outcome.samples, wanted=outcome.wanted)
+    elif not outcome.met if outcome else tolerance.fraction < LOW_YIELD:
+        advice = " ".join([*yield_remedies(tolerance), *floor_sentences(tolerance)[:1]])
+        yield Finding.of("low_yield", found=yield_sentence(tolerance), advice=advice)
+
+
+def _about_the_report(studies: Studies) -> Iterator[Finding]:
+    if not studies.solvable:
+        yield Finding.of("not_studied", model=studies.best.name)
+        return
+    if unconverged := sum(sweep.unconverged for sweep in (studies.frequency, studies.angle) if sweep):
+        yield Finding.of("sweep_not_converged", count=unconverged)
+    if studies.basis_offset > _LARGE_OFFSET:
+        yield Finding.of("quick_model_off", offset=studies.basis_offset, place="at the design point")
+    if sweep := studies.frequency:
+        top = format_frequency(float(f"{sweep.span.high:.4g}"))
+        if studies.top_offset > _LARGE_OFFSET:
+            yield Finding.of("quick_model_off", offset=studies.top_offset, place=f"at {top}")
+        if sweep.span != frequency_span(studies.findings.spec):
+            yield Finding.of("sweep_cut_short", frequency=top)
+    if studies.network is None:
+        yield Finding.of("too_many_ports", limit=MOST_PORTS)
