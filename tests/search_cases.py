@@ -3,6 +3,7 @@
 from pipeline.config import load
 from pipeline.context import Context
 from pipeline.synthesis.search import search
+from pipeline.synthesis.settings import DEFAULT_SETTINGS
 from scattering.channels import Channel, Illumination
 from scattering.sheets.mode_matching import SheetModel
 
@@ -38,10 +39,10 @@ def config(period, *targets, stack=None, **more):
     return {"frequency": "75 GHz", "period": period, "until": "optimize", "stack": stack, **targeted, **more}
 
 
-def designed(document, limits=None):
+def designed(document, limits=None, settings=DEFAULT_SETTINGS):
     """The spec, and the search's result for it."""
     spec = load(document)
-    return spec, search(spec, spec.period, limits, Context())
+    return spec, search(spec, spec.period, limits, Context(), settings)
 
 
 def leaving(spec, candidate, incidence, polarization=None, frequency=None, face="top"):

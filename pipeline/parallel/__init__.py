@@ -9,9 +9,10 @@ from dataclasses import dataclass
 from functools import partial
 
 from metasurface_io.errors import InputError
-from pipeline.context import ParallelMap, serial_map
+from pipeline.context import ParallelMap
 from pipeline.parallel.cluster import cluster_client, cluster_map
 from pipeline.parallel.local import import_ahead, local_map
+from pipeline.parallel.progress import Counter, count_nothing
 from pipeline.parallel.worker import one_blas_thread
 
 MAX_JOBS = 1024
@@ -40,11 +41,13 @@ class Workers:
 
 
 @contextmanager
-def open_map(jobs: int | None = None, scheduler: str | None = None) -> Iterator[ParallelMap]:
+def open_map(
+    jobs: int | None = None, scheduler: str | None = None, count: Counter = count_nothing
+) -> Iterator[ParallelMap]:
     workers = Workers(jobs, scheduler)
     with one_blas_thread():
         if workers.scheduler is not None:
             with cluster_client(workers.scheduler) as client:
-                yield partial(cluster_map, client)
+                yield partial(cluster_map, client, count=count)
         else:
-            yield serial_map if workers.jobs == 1 else partial(local_map, workers.jobs)
+            yield partial(local_map, workers.jobs, count=count)

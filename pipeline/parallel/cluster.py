@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from metasurface_io.errors import InputError
+from pipeline.parallel.progress import Counter, count_nothing
 from pipeline.parallel.worker import apply_pickled, prepare_worker
 
 _CONNECT_SECONDS = 10
@@ -41,10 +42,12 @@ def cluster_client(address: str) -> Iterator[Any]:
         yield client
 
 
-def cluster_map(client: Any, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+def cluster_map(
+    client: Any, function: Callable[[Any], Any], items: Iterable[Any], count: Counter = count_nothing
+) -> list[Any]:
     """The scheduler gives the tasks of a lost worker to the others."""
     import cloudpickle
-    from distributed import KilledWorker
+    from distributed import KilledWorker, as_completed
     from distributed.comm import CommClosedError
 
     # As bytes, so that Dask neither looks inside the items nor shares an object between threads.
@@ -52,7 +55,13 @@ def cluster_map(client: Any, function: Callable[[Any], Any], items: Iterable[Any
     pickled = [cloudpickle.dumps(item) for item in items]
     try:
         # Futures that go out of scope are cancelled, so a failure leaves no work on the cluster.
-        results = client.gather(client.map(task, pickled, pure=False))
+        futures = client.map(task, pickled, pure=False)
+        count(0, len(futures))
+        for done, future in enumerate(as_completed(futures, loop=client.loop), start=1):
+            if future.status != "finished":
+                break  # `gather` raises what went wrong
+            count(done, len(futures))
+        results = client.gather(futures)
     except KilledWorker:
         cause = "one task ended several workers in turn; give each more memory, or run without the cluster"
         raise InputError(None, "--scheduler", cause) from None

@@ -1,4 +1,8 @@
-"""The map on this machine, over joblib's worker processes."""
+"""The map on this machine, over joblib's worker processes.
+
+`joblib.Parallel` leaves the calling process idle, and makes every map wait until its workers have imported
+the libraries. Here this process works from the start; benchmarks/parallel_map.py measures the difference.
+"""
 
 import importlib
 import os
@@ -12,8 +16,8 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 from typing import Any
 
-from pipeline.context import serial_map
 from pipeline.parallel.process_settings import ONE_THREAD, tune_process
+from pipeline.parallel.progress import Counter, count_nothing
 from pipeline.parallel.signals import handling
 from pipeline.parallel.worker import apply_pickled, prepare_worker
 
@@ -89,13 +93,19 @@ def _import_all(modules: Sequence[str]) -> None:
         importlib.import_module(module)
 
 
-def local_map(jobs: int | None, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+def local_map(
+    jobs: int | None, function: Callable[[Any], Any], items: Iterable[Any], count: Counter = count_nothing
+) -> list[Any]:
     items = list(items)
-    pool = _pool(jobs) if len(items) > 1 else None
+    pool = _pool(jobs) if len(items) > 1 and jobs != 1 else None
     if pool is None:
-        return serial_map(function, items)
+        results: list[Any] = []
+        for item in items:
+            count(len(results), len(items))
+            results.append(function(item))
+        return results
     try:
-        return _SharedWork(pool, function, items).results()
+        return _SharedWork(pool, function, items).results(count)
     except KeyboardInterrupt:
         stop_workers()
         raise
@@ -119,14 +129,16 @@ class _SharedWork:
         self._failures: list[Exception] = []
         self._nothing_waiting: Future[None] = Future()
 
-    def results(self) -> list[Any]:
+    def results(self, count: Counter) -> list[Any]:
         feeders = [threading.Thread(target=self._feed_worker, daemon=True) for _ in range(self._pool.size)]
         try:
+            count(0, len(self._items))
             mine = self._take(1)
             for feeder in feeders:
                 feeder.start()
             while mine:
                 self._done[mine[0]] = self._function(self._items[mine[0]])
+                count(len(self._done), len(self._items))
                 mine = self._take(1)
         finally:
             self._waiting.clear()

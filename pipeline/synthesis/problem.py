@@ -11,6 +11,7 @@ import numpy as np
 from metasurface_io.errors import InputError
 from pipeline.spec import Spec
 from pipeline.synthesis.limits import Interval, MaskLimits, Polygon
+from pipeline.synthesis.settings import DEFAULT_SETTINGS, SearchSettings
 from pipeline.synthesis.space import Bound, SheetRules, middle_stack
 from pipeline.targets.demands import Demand, spell_out
 from pipeline.targets.families import Families
@@ -31,6 +32,7 @@ class Problem:
     spec: Spec
     period: float
     limits: MaskLimits | None
+    settings: SearchSettings = DEFAULT_SETTINGS
 
     @property
     def steps(self) -> int | None:
@@ -98,7 +100,7 @@ class Problem:
             last = min(last, max(self.steps // 3, min(highest_order, self.steps // 2)))
         ladder = [min(first, last)]
         while ladder[-1] < last:
-            ladder.append(min(math.ceil(1.4 * ladder[-1]), last))
+            ladder.append(min(math.ceil(self.settings.exploration.harmonics_growth * ladder[-1]), last))
         return ladder
 
     @cached_property

@@ -1,4 +1,4 @@
-"""What each trial of a search explores. It follows from the seed and the finds, never from the cores."""
+"""What each trial of a search explores. It follows from the seed and the designs, never from the cores."""
 
 import math
 from collections.abc import Sequence
@@ -6,19 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipeline.records.stage_results import Candidate
-from pipeline.synthesis.finds import Find
 from pipeline.synthesis.problem import MAX_HARMONICS, Problem
+from pipeline.synthesis.ranking import RatedDesign
 from pipeline.synthesis.trial import Trial
 from scattering.sheets.profiles import FourierProfile, Profile
 
-_FIRST_EFFORT, _FULL_EFFORT = 0.05, 0.4  # nominal seconds of one core
-# Fresh trials go through these in turn. The sign is that of the susceptance in TM, where only inductive
-# sheets guide waves, and so have many optima; the scale is the starts' size over the typical admittance.
-_SIGNS = (-1, -1, 1, -1, 0)
-_SCALES, _GUIDING_SCALES = (1.0, 0.5, 2.0, 1.0, 0.3, 0.5), (0.4, 1.0, 0.3, 0.6)
 
-
-def plan_round(problem: Problem, number: int, count: int, finds: Sequence[Find], stale: bool) -> list[Trial]:
+def plan_round(
+    problem: Problem, number: int, count: int, designs: Sequence[RatedDesign], stale: bool
+) -> list[Trial]:
     """Later rounds have more starts, more harmonics and more varied admittances.
 
     Every third trial builds on the best so far. Once that has gone `stale`, at most one does.
@@ -26,28 +22,31 @@ def plan_round(problem: Problem, number: int, count: int, finds: Sequence[Find],
     trials = []
     for index in range(count):
         building = (index == 0 and count > 1) if stale else index % 3 == 0
-        parents = tuple(find.candidate for find in finds[index // 3 :][:3]) if building else ()
-        trials.append(_trial(problem, number, index, parents, unmet=number >= 2 and not finds[0].met))
+        parents = tuple(design.candidate for design in designs[index // 3 :][:3]) if building else ()
+        trials.append(_trial(problem, number, index, parents, unmet=number >= 2 and not designs[0].met))
     return trials
 
 
 def _trial(problem: Problem, number: int, index: int, parents: tuple[Candidate, ...], unmet: bool) -> Trial:
+    settings = problem.settings.exploration
     seed = (problem.spec.seed % 2**63, number, index)
     sheets = range(len(problem.spec.sheets))
     # Loss is a last resort, unless the targets ask for it.
     lossy = problem.needs_loss or (unmet and not problem.accounts_for_all_power and (number + index) % 2 == 0)
-    headroom = 6.0 * 1.5 ** min(number if unmet else number // 2, 5 if unmet else 3)
+    headroom = settings.headroom * settings.headroom_growth ** min(
+        number if unmet else number // 2, 5 if unmet else 3
+    )
     signs, scale = [0 if lossy else 1 for _ in sheets], 1.0
     if number == 1 and problem.has_open_tm_sign:
-        signs, scale, parents = [-1 for _ in sheets], _GUIDING_SCALES[0], ()
+        signs, scale, parents = [-1 for _ in sheets], settings.guiding_scales[0], ()
     elif parents:
         signs = [_susceptance_sign(profile) for profile in parents[0].profiles]
     elif number:
         turn = 7 * number + index
-        sign = _SIGNS[turn % len(_SIGNS)]
+        sign = settings.signs[turn % len(settings.signs)]
         others = np.random.default_rng((*seed, 1)).choice([1, -1, sign], len(sheets)).tolist()
         signs = [sign] if len(sheets) == 1 else others
-        scales = _GUIDING_SCALES if problem.has_open_tm_sign and sign < 0 else _SCALES
+        scales = settings.guiding_scales if problem.has_open_tm_sign and sign < 0 else settings.scales
         scale = scales[turn % len(scales)]
     harmonics = _harmonics(problem, number, index, stretch=unmet and bool(parents))
     if parents:
@@ -62,7 +61,7 @@ def _trial(problem: Problem, number: int, index: int, parents: tuple[Candidate, 
         problem,
         rules,
         seed,
-        effort=min(_FIRST_EFFORT * 2**number, _FULL_EFFORT),
+        solves=min(settings.first_solves * 2**number, settings.most_solves),
         keep=3 if problem.limits else min(number + 1, 3),
         parents=parents,
         depth=2 if far else 1,
@@ -74,7 +73,8 @@ def _harmonics(problem: Problem, number: int, index: int, stretch: bool) -> int:
     ladder = problem.harmonics_ladder
     beyond = number - len(ladder)
     if stretch and beyond > 0 and problem.limits is None:
-        return min(math.ceil(ladder[-1] * min(1.4**beyond, 2)), MAX_HARMONICS)
+        growth = problem.settings.exploration.harmonics_growth**beyond
+        return min(math.ceil(ladder[-1] * min(growth, 2)), MAX_HARMONICS)
     return ladder[max(min(number, len(ladder) - 1) - index % 3, 0)]
 
 

@@ -8,23 +8,14 @@ from pipeline.context import Context, serial_map
 from pipeline.records.findings import Finding
 from pipeline.records.stage_results import Candidate
 from pipeline.spec import Spec
-from pipeline.synthesis.finds import GOAL, Find, best_distinct
 from pipeline.synthesis.limits import MaskLimits
 from pipeline.synthesis.problem import Problem
+from pipeline.synthesis.ranking import GOAL, RatedDesign, best_distinct
 from pipeline.synthesis.robustness import BRITTLE, brittleness, fragility, is_brittle, robustness
 from pipeline.synthesis.schedule import plan_round
+from pipeline.synthesis.settings import DEFAULT_SETTINGS, Rounds, SearchSettings
 from pipeline.synthesis.space import Space, middle_stack
 from pipeline.synthesis.trial import run_trial
-
-_MAX_CANDIDATES = 8
-# Efforts are nominal seconds of one core.
-_EFFORT_IN_PROCESS = 1.5  # about what it costs to start the workers
-_EFFORT_ONCE_MET, _EFFORT_FOR_ROBUSTNESS, _TOTAL_EFFORT = 3.0, 8.0, 20.0
-_COMFORTABLE = 0.5  # an error, in units of accept, that is not worth a round on the workers
-_TRIALS_PER_ROUND = 6
-_MAX_ROUNDS = 12
-_STURDY, _FRAGILE = 15.0, 200.0  # sensitivities that are never, and always, worth another round
-_STURDY_MOVE = 0.07  # of S for a 1 % error: it sends 0.5 % of the power astray
 
 Measure = Callable[[Candidate], Candidate]  # adds the robustness
 
@@ -36,73 +27,83 @@ class SearchResult:
     findings: tuple[Finding, ...] = ()
 
 
-def search(spec: Spec, period: float, limits: MaskLimits | None, context: Context) -> SearchResult:
+def search(
+    spec: Spec,
+    period: float,
+    limits: MaskLimits | None,
+    context: Context,
+    settings: SearchSettings = DEFAULT_SETTINGS,
+) -> SearchResult:
     """Sheet designs for the targets. Ctrl-C keeps the best so far, and is passed on if there is none yet."""
-    problem = Problem(spec, period, limits)
+    problem = Problem(spec, period, limits, settings)
     given = tuple(sheet.profile for sheet in spec.sheets if sheet.profile is not None)
     if len(given) == len(spec.sheets) and not (spec.targets and Space(spec, (), None).varied):
         candidate = _with_robustness(problem, Candidate(middle_stack(spec), given))
         return SearchResult((candidate,), findings=brittleness(candidate))
-    finds: list[Find] = []
+    designs: list[RatedDesign] = []
     measure = cache(partial(_with_robustness, problem))
     interrupted = False
     try:
-        _run_rounds(problem, context, finds, measure)
-        ranked = _in_order(problem, finds, measure)
+        _run_rounds(problem, context, designs, measure)
+        ranked = _in_order(problem, designs, measure)
     except KeyboardInterrupt:
-        if not finds:
+        if not designs:
             raise
-        ranked, interrupted = _in_order(problem, finds, measure), True
-    candidates = tuple(measure(find.candidate) for find in ranked)
+        ranked, interrupted = _in_order(problem, designs, measure), True
+    candidates = tuple(measure(design.candidate) for design in ranked)
     return SearchResult(candidates, interrupted, _shortfall(ranked[0]) + brittleness(candidates[0]))
 
 
-def _in_order(problem: Problem, finds: list[Find], measure: Measure) -> list[Find]:
+def _in_order(problem: Problem, designs: list[RatedDesign], measure: Measure) -> list[RatedDesign]:
     """A design that meets the targets and can be built comes before a more exact one that can't."""
 
-    def standing(find: Find) -> tuple[bool, ...]:
-        return (*find.rank[:3], find.met and is_brittle(measure(find.candidate)))
+    def standing(design: RatedDesign) -> tuple[bool, ...]:
+        return (*design.rank[:3], design.met and is_brittle(measure(design.candidate)))
 
     if problem.limits is None:
         # Only a mask needs others to fall back on, so the measuring ends at the first that can be built.
-        finds = finds[: next((index + 1 for index, find in enumerate(finds) if not standing(find)[-1]), None)]
-    return sorted(finds, key=standing)
+        designs = designs[
+            : next((index + 1 for index, design in enumerate(designs) if not standing(design)[-1]), None)
+        ]
+    return sorted(designs, key=standing)
 
 
-def _run_rounds(problem: Problem, context: Context, finds: list[Find], measure: Measure) -> None:
-    """Keeps `finds` up to date, so that an interrupt loses only the round in hand."""
+def _run_rounds(problem: Problem, context: Context, designs: list[RatedDesign], measure: Measure) -> None:
+    """Keeps `designs` up to date, so that an interrupt loses only the round in hand."""
+    rounds = problem.settings.rounds
     spent, idle, agreeing, climbing = 0.0, 0, 0, False
-    for number in range(_MAX_ROUNDS):
-        context.progress(_progress(number, finds))
-        in_process = climbing or spent < _EFFORT_IN_PROCESS
-        trials = plan_round(problem, number, 1 if in_process else _TRIALS_PER_ROUND, finds, stale=idle > 1)
-        before = finds[0] if finds else None
-        for found, effort in (serial_map if in_process else context.parallel_map)(run_trial, trials):
-            agreeing = agreeing + 1 if finds and _finds_again(finds[0], found) else 0
-            finds[:] = best_distinct(finds + found, _MAX_CANDIDATES)
-            spent += effort
-        best = finds[0]
-        if agreeing > _TRIALS_PER_ROUND and not best.met:
+    for number in range(rounds.most):
+        context.progress(_progress(number, designs))
+        in_process = climbing or spent < rounds.solves_in_process
+        trials = plan_round(problem, number, 1 if in_process else rounds.trials, designs, stale=idle > 1)
+        before = designs[0] if designs else None
+        for found, solves in (serial_map if in_process else context.parallel_map)(run_trial, trials):
+            agreeing = agreeing + 1 if designs and _agrees(rounds, designs[0], found) else 0
+            designs[:] = best_distinct(designs + found, rounds.candidates)
+            spent += solves
+        best = designs[0]
+        if agreeing > rounds.trials and not best.met:
             return
-        idle = 0 if before is None or _is_progress(before, best) else idle + len(trials)
+        idle = 0 if before is None or _is_progress(rounds, before, best) else idle + len(trials)
         # A mask is made sturdy by retuning, so its search heeds only the worst sensitivities.
-        brittle, climbing = best.met and best.sensitivity > _FRAGILE, False
+        brittle, climbing = best.met and best.sensitivity > rounds.fragile_sensitivity, False
         if best.met and problem.limits is None:
-            moved = fragility(measure(_in_order(problem, finds, measure)[0].candidate))
+            moved = fragility(measure(_in_order(problem, designs, measure)[0].candidate))
             brittle = moved > BRITTLE
             # Robustness comes from spare harmonics, so the best design is given them one rung at a time.
-            climbing = moved > _STURDY_MOVE and not _has_spare_harmonics(problem, number)
-        if climbing and spent <= _EFFORT_FOR_ROBUSTNESS:
+            climbing = moved > rounds.sturdy_move and not _has_spare_harmonics(problem, number)
+        if climbing and spent <= rounds.solves_for_robustness:
             idle = 0
-        elif spent > _effort_worth_spending(best, brittle) or _is_settled(
-            problem, best, brittle, number, idle
-        ):
+        elif spent > _budget(rounds, best, brittle) or _is_settled(problem, best, brittle, number, idle):
             return
 
 
-def _finds_again(best: Find, found: list[Find]) -> bool:
+def _agrees(rounds: Rounds, best: RatedDesign, found: list[RatedDesign]) -> bool:
     """When trial after trial ends on the same error, it is the least there is."""
-    return bool(found) and abs(min(find.error for find in found) - best.error) < 0.005 * best.error
+    return (
+        bool(found)
+        and abs(min(design.error for design in found) - best.error) < rounds.same_error * best.error
+    )
 
 
 def _has_spare_harmonics(problem: Problem, number: int) -> bool:
@@ -110,36 +111,45 @@ def _has_spare_harmonics(problem: Problem, number: int) -> bool:
     return number >= len(ladder) or ladder[number] >= 4 * problem.widest_coupling
 
 
-def _is_progress(before: Find, after: Find) -> bool:
-    return (
-        after.rank[:-1] < before.rank[:-1] or after.rank[-1] < (0.9 if after.met else 0.97) * before.rank[-1]
-    )
+def _is_progress(rounds: Rounds, before: RatedDesign, after: RatedDesign) -> bool:
+    share = rounds.progress_if_met if after.met else rounds.progress_if_missed
+    return after.rank[:-1] < before.rank[:-1] or after.rank[-1] < share * before.rank[-1]
 
 
-def _effort_worth_spending(best: Find, brittle: bool) -> float:
+def _budget(rounds: Rounds, best: RatedDesign, brittle: bool) -> float:
     if not best.met or best.stepped_error > 1:
-        return _TOTAL_EFFORT
+        return rounds.solves_in_all
     if brittle:
-        return _EFFORT_FOR_ROBUSTNESS
-    return _EFFORT_IN_PROCESS if best.error <= _COMFORTABLE else _EFFORT_ONCE_MET
+        return rounds.solves_for_robustness
+    return rounds.solves_in_process if best.error <= rounds.comfortable_error else rounds.solves_once_met
 
 
-def _is_settled(problem: Problem, best: Find, brittle: bool, number: int, idle: int) -> bool:
+def _is_settled(problem: Problem, best: RatedDesign, brittle: bool, number: int, idle: int) -> bool:
     """`idle` counts the trials since the best design last improved."""
+    rounds = problem.settings.rounds
     if problem.limits is not None and number == 0:
         return False  # a second round gives alternatives for retuning to fall back on
     if best.met and best.error <= 3 * GOAL and best.stepped_error <= 1:
         spare = _has_spare_harmonics(problem, number)
         # Targets that the first round meets with harmonics to spare have shown it their range of designs.
-        surveyed = number == 0 and spare and not problem.has_open_tm_sign and best.sensitivity <= _FRAGILE
+        surveyed = (
+            number == 0
+            and spare
+            and not problem.has_open_tm_sign
+            and best.sensitivity <= rounds.fragile_sensitivity
+        )
         if brittle and not surveyed:
-            return idle >= _TRIALS_PER_ROUND
-        return problem.limits is None or best.sensitivity <= (_FRAGILE if spare else _STURDY) or idle >= 1
-    if best.met and best.error <= _COMFORTABLE and best.stepped_error <= 1 and not brittle:
+            return idle >= rounds.trials
+        return (
+            problem.limits is None
+            or best.sensitivity <= (rounds.fragile_sensitivity if spare else rounds.sturdy_sensitivity)
+            or idle >= 1
+        )
+    if best.met and best.error <= rounds.comfortable_error and best.stepped_error <= 1 and not brittle:
         return idle >= 1
     if number < min(len(problem.harmonics_ladder), 3) - 1:
         return False
-    return idle >= (2 if best.met else 3 * _TRIALS_PER_ROUND)
+    return idle >= (2 if best.met else 3 * rounds.trials)
 
 
 def _with_robustness(problem: Problem, candidate: Candidate) -> Candidate:
@@ -148,12 +158,12 @@ def _with_robustness(problem: Problem, candidate: Candidate) -> Candidate:
     return replace(candidate, robustness=robustness(problem.spec, problem.period, candidate))
 
 
-def _progress(number: int, finds: list[Find]) -> str:
-    best = f", best error {finds[0].error:.2g} × accept" if finds else ""
+def _progress(number: int, designs: list[RatedDesign]) -> str:
+    best = f", best error {designs[0].error:.2g} × accept" if designs else ""
     return f"searching, round {number + 1}{best}"
 
 
-def _shortfall(best: Find) -> tuple[Finding, ...]:
+def _shortfall(best: RatedDesign) -> tuple[Finding, ...]:
     if not best.converged:
         return (Finding("search_not_converged"),)
     return () if best.met else (Finding.of("search_missed", error=best.error),)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.fft import fft, next_fast_len
 
-from pipeline.synthesis.landscape import Landscape
+from pipeline.synthesis.truncated_objective import TruncatedObjective
 from pipeline.targets.residuals import Evaluated
 from scattering.constants import ComplexArray, RealArray
 from scattering.sheets.batch import BatchSolution
@@ -16,29 +16,29 @@ _NONLOCAL_WEIGHT = 1.0
 _ROUGHNESS_WEIGHT = 1.0  # among designs that are otherwise alike, the small and smooth one
 
 
-def sensitivities(landscape: Landscape, points: RealArray) -> RealArray:
+def sensitivities(truncated: TruncatedObjective, points: RealArray) -> RealArray:
     """For each point, a vector whose norm is the change in S per relative error."""
-    return np.concatenate(landscape.in_parts(lambda part: _sensitivities(landscape, part), points))
+    return np.concatenate(truncated.in_parts(lambda part: _sensitivities(truncated, part), points))
 
 
-def sensitivity_slopes(landscape: Landscape, point: RealArray) -> Evaluated:
+def sensitivity_slopes(truncated: TruncatedObjective, point: RealArray) -> Evaluated:
     """That vector at one point, and its Jacobian: second derivatives of S, by differences in one batch."""
-    space = landscape.space
+    space = truncated.space
     moving = [
         *range(space.sheet_count),
         *(space.sheet_count + space.varied.index(slab) for slab in space.ranged),
     ]
     steps = np.vstack([np.zeros(space.size), _DIFFERENCE_STEP * np.eye(space.size)[moving]])
-    values = sensitivities(landscape, point + steps)
+    values = sensitivities(truncated, point + steps)
     jacobian = np.zeros((values.shape[1], space.size))
     jacobian[:, moving] = (values[1:] - values[0]).T / _DIFFERENCE_STEP
     return values[0], jacobian
 
 
-def _sensitivities(landscape: Landscape, points: RealArray) -> RealArray:
-    space, batch = landscape.space, landscape.batch
-    solution = landscape.solve(points)
-    landscape.effort.spent += landscape.cost * len(points)
+def _sensitivities(truncated: TruncatedObjective, points: RealArray) -> RealArray:
+    space, batch = truncated.space, truncated.batch
+    solution = truncated.solve(points)
+    truncated.solves.spent += truncated.cost * len(points)
     currents = batch.incoming.each(solution.excess_currents + solution.fields)
     adjoint = batch.outgoing.each(solution.adjoint_fields)
     # A relative error δ(z) in a sheet's admittance moves S by −½ mean(δ W J): weak near fields make it small.
@@ -50,7 +50,7 @@ def _sensitivities(landscape: Landscape, points: RealArray) -> RealArray:
     directions = [uniform.sum(axis=-1).T, _FREQUENCY_WEIGHT * by_frequency]
     if len(space.thinnest):
         directions.append(solution.thickness_slopes(np.ones(len(space.thinnest))))
-    _, of_residuals = landscape.objective.evaluate(solution.amplitudes, np.stack(directions, axis=-1))
+    _, of_residuals = truncated.objective.evaluate(solution.amplitudes, np.stack(directions, axis=-1))
     parts = [of_residuals.reshape(len(points), -1), _flat(local * (_LOCAL_WEIGHT / np.sqrt(size)))]
     parts.append(_ROUGHNESS_WEIGHT * space.roughness * points)
     if space.steps is not None:

@@ -5,18 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipeline.records.stage_results import Candidate
-from pipeline.synthesis.finds import Find, distinct
+from pipeline.synthesis.fitter import SheetFitter
 from pipeline.synthesis.problem import Problem
+from pipeline.synthesis.ranking import RatedDesign, distinct
 from pipeline.synthesis.refining import refine
+from pipeline.synthesis.settings import Descent
 from pipeline.synthesis.space import SheetRules
 from pipeline.synthesis.starts import nearby_starts, random_starts
-from pipeline.synthesis.workbench import Workbench
 from scattering.constants import RealArray
-
-# Gauss-Newton evaluations at each level of the screening, and the share of the starts that get them.
-_LEVELS = ((9, 1.0), (12, 0.6), (24, 0.3))
-_SOLVED = 1e-5  # sums of squared errors in S
-_PROMISING = 2e-3
 
 
 @dataclass(frozen=True)
@@ -24,58 +20,58 @@ class Trial:
     problem: Problem
     rules: tuple[SheetRules | None, ...]
     seed: tuple[int, ...]
-    effort: float  # nominal seconds for the screening; refining may take a few times as much
+    solves: float  # for the screening; refining may take a few times as much
     keep: int  # how many designs to refine
     parents: tuple[Candidate, ...] = ()  # earlier designs to carry on from, best first
-    depth: int = 1  # of the truncation while screening; see Workbench
+    depth: int = 1  # of the truncation while screening; see SheetFitter
 
 
-def run_trial(trial: Trial) -> tuple[list[Find], float]:
-    """The designs found, and the effort spent."""
-    bench = Workbench(trial.problem, trial.rules, trial.depth)
-    finds: list[Find] = []
+def run_trial(trial: Trial) -> tuple[list[RatedDesign], float]:
+    """The designs found, and the standard solves that they took."""
+    fitter = SheetFitter(trial.problem, trial.rules, trial.depth)
+    designs: list[RatedDesign] = []
+    spare = trial.problem.settings.screening.spare_solves
     # A wild start may overflow; it then has the highest cost and drops out.
     with np.errstate(all="ignore"):
-        bench.effort_limit = 2 * trial.effort + 1
-        points = _screen(bench, trial)
-        bench.effort_limit = bench.effort.spent + 3 * trial.effort + 1
+        fitter.solves.limit = 2 * trial.solves + spare
+        points = _screen(fitter, trial)
+        fitter.solves.limit = fitter.solves.spent + 3 * trial.solves + spare
         for point in points:
-            if bench.effort.spent < bench.effort_limit - 0.5:
-                finds += refine(bench, point, trial.effort, leading=not finds)
-    return finds, bench.effort.spent
+            if fitter.solves.spent < fitter.solves.limit - spare / 2:
+                designs += refine(fitter, point, trial.solves, leading=not designs)
+    return designs, fitter.solves.spent
 
 
-def _screen(bench: Workbench, trial: Trial) -> RealArray:
+def _screen(fitter: SheetFitter, trial: Trial) -> RealArray:
     """A few steps from every start, then more from ever fewer. Gives the distinct best."""
-    space, longer = bench.space, bench.longer(bench.first_truncation)
-    rough, walls = bench.rough(bench.first_truncation), space.walls(6, weight=10)
+    settings = trial.problem.settings.screening
+    space, longer = fitter.space, fitter.longer(fitter.first_truncation)
+    rough, walls = fitter.rough(fitter.first_truncation), space.walls(6, weight=10)
     random = np.random.default_rng(trial.seed)
-    count = int(np.clip(trial.effort / (20 * rough.cost), 6, 256))
+    affordable = trial.solves / (settings.solves_per_start * rough.cost)
+    count = int(np.clip(affordable, settings.fewest_starts, settings.most_starts))
     points = random_starts(space, count, random)
     parents = np.array([space.point_of(parent) for parent in trial.parents]).reshape(-1, space.size)
     if len(parents):
         points[: count // 3] = nearby_starts(space, parents, count // 3, random)
     enough = 3 + 2 * trial.keep
-    for evaluations, share in _LEVELS:
-        points, costs = bench.descend(
+    for evaluations, share in settings.levels:
+        points, costs = fitter.descend(
             rough.residuals,
             points[: max(round(share * count), trial.keep + 1)],
             walls,
-            evaluations,
-            good_cost=_SOLVED,
-            min_gain=0.05,
-            damping=0.01,
-            enough=enough,
+            Descent(evaluations, settings.min_gain, settings.damping, settings.solved_cost),
+            enough,
         )
         # A descent exploits a short truncation, so the ranking is by a longer one.
-        costs = np.maximum(costs, bench.rough(longer).costs(points))
+        costs = np.maximum(costs, fitter.rough(longer).costs(points))
         points, costs = points[np.argsort(costs, kind="stable")], np.sort(costs)
-        if (costs <= _SOLVED).sum() >= enough:
+        if (costs <= settings.solved_cost).sum() >= enough:
             break
-    promising = np.flatnonzero(costs <= _PROMISING)
+    promising = np.flatnonzero(costs <= settings.promising_cost)
     if len(promising) > 1:
-        doubt = np.where(costs[promising] <= 10 * _SOLVED, 1, 3)
-        order = np.argsort(doubt * bench.sensitivity(points[promising], longer), kind="stable")
+        doubt = np.where(costs[promising] <= 10 * settings.solved_cost, 1, 3)
+        order = np.argsort(doubt * fitter.sensitivity(points[promising], longer), kind="stable")
         points[promising] = points[promising[order]]
     points = np.concatenate([parents[:1], points])
     return points[distinct(map(space.candidate, points), trial.keep + bool(len(parents)))]

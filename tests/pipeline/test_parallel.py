@@ -17,6 +17,7 @@ import pipeline
 from metasurface_io.errors import InputError
 from pipeline.parallel import cluster, open_map
 from pipeline.parallel.local import stop_workers
+from pipeline.parallel.progress import ProgressLine
 
 LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
 
@@ -143,3 +144,18 @@ def test_a_cluster_that_loses_a_worker_mid_run_gives_the_local_result(two_worker
     pipeline.run(config, tmp_path / "local", jobs=2)
     there, here = snapshot(tmp_path / "remote"), snapshot(tmp_path / "local")
     assert [name for name in there | here if there.get(name) != here.get(name)] == []
+
+
+def test_a_long_map_says_how_much_is_left():
+    lines, now = [], [0.0]
+    line = ProgressLine(lines.append, clock=lambda: now[0])
+
+    def wait(seconds):
+        now[0] += seconds
+
+    with open_map(jobs=1, count=line.count) as parallel_map:
+        line("quick")
+        parallel_map(wait, [0.5] * 3)
+        line("slow")
+        parallel_map(wait, [60] * 3)
+    assert lines == ["quick", "slow", "slow (1 of 3, about 2 min left)", "slow (2 of 3, about 60 s left)"]

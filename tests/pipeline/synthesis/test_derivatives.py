@@ -5,9 +5,9 @@ import pytest
 from search_cases import GROUND, RETRO_45, SPLIT_50, absorbed, between, config, sheet, slab, wave
 
 from pipeline.config import load
+from pipeline.synthesis.fitter import SheetFitter
 from pipeline.synthesis.problem import Problem
 from pipeline.synthesis.starts import random_starts
-from pipeline.synthesis.workbench import Workbench
 from scattering.sheets.mode_matching import SheetModel
 
 TRUNCATION, STEP = 16, 1e-6
@@ -46,8 +46,8 @@ def bench_and_point(name):
     spec = load(CASES[name])
     problem = Problem(spec, spec.period, None)
     rules = tuple(problem.rules(index, 3, problem.needs_loss, 1, 6) for index in range(len(spec.sheets)))
-    bench = Workbench(problem, rules)
-    return bench, random_starts(bench.space, 1, np.random.default_rng(5))[0]
+    fitter = SheetFitter(problem, rules)
+    return fitter, random_starts(fitter.space, 1, np.random.default_rng(5))[0]
 
 
 def differences(function, point):
@@ -58,21 +58,21 @@ def differences(function, point):
 @each_case
 @pytest.mark.parametrize("kind", ["rough", "fine"])
 def test_the_jacobian_is_the_slope_of_the_residuals(name, kind):
-    bench, point = bench_and_point(name)
-    landscape = getattr(bench, kind)(TRUNCATION)
-    jacobian = landscape.residuals(point[None])[1][0]
-    expected = differences(lambda points: landscape.residuals(points)[0], point)
+    fitter, point = bench_and_point(name)
+    truncated = getattr(fitter, kind)(TRUNCATION)
+    jacobian = truncated.residuals(point[None])[1][0]
+    expected = differences(lambda points: truncated.residuals(points)[0], point)
     assert np.abs(expected).max() > 1e-2
     assert jacobian == pytest.approx(expected, abs=1e-5 * np.abs(expected).max())
 
 
 @each_case
 def test_the_minimax_residuals_give_the_gradient_of_their_norm(name):
-    bench, point = bench_and_point(name)
-    landscape = bench.fine(TRUNCATION)
+    fitter, point = bench_and_point(name)
+    truncated = fitter.fine(TRUNCATION)
 
     def sharpened(points):
-        return landscape.objective.sharpen(*landscape.residuals(points), 16)
+        return truncated.objective.sharpen(*truncated.residuals(points), 16)
 
     residuals, jacobian = sharpened(point[None])
     expected = differences(lambda points: (sharpened(points)[0] ** 2).sum(axis=1), point)
@@ -81,9 +81,9 @@ def test_the_minimax_residuals_give_the_gradient_of_their_norm(name):
 
 @each_case
 def test_the_search_sees_what_the_plain_solver_sees(name):
-    bench, point = bench_and_point(name)
-    landscape, candidate = bench.fine(TRUNCATION), bench.space.candidate(point)
-    model = SheetModel(candidate.stack, bench.spec.period, candidate.profiles, bench.spec.frequency)
-    solutions = [model.solve_truncated(one, TRUNCATION) for one in landscape.objective.illuminations]
-    expected, _ = landscape.objective.residuals(solutions)
-    assert landscape.residuals(point[None])[0][0] == pytest.approx(expected, abs=1e-7)
+    fitter, point = bench_and_point(name)
+    truncated, candidate = fitter.fine(TRUNCATION), fitter.space.candidate(point)
+    model = SheetModel(candidate.stack, fitter.spec.period, candidate.profiles, fitter.spec.frequency)
+    solutions = [model.solve_truncated(one, TRUNCATION) for one in truncated.objective.illuminations]
+    expected, _ = truncated.objective.residuals(solutions)
+    assert truncated.residuals(point[None])[0][0] == pytest.approx(expected, abs=1e-7)

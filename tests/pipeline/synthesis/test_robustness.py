@@ -9,7 +9,7 @@ from search_cases import GROUND, RETRO_45, SPLIT_50, config, designed, slab, wav
 from sheet_structures import WAVELENGTH
 
 import pipeline
-from pipeline.synthesis import refining, trial
+from pipeline.synthesis.settings import Refining, Rounds, Screening, SearchSettings
 from scattering.constants import VACUUM_IMPEDANCE
 
 PAPER = Path(__file__).parents[3] / "config" / "paper"
@@ -42,17 +42,18 @@ def test_the_warning_on_the_papers_designs(name, brittle):
     assert any("too brittle to build" in warning for warning in result.warnings) == brittle
 
 
-def test_the_chosen_designs_are_sturdier_than_the_first_that_fit(monkeypatch):
+def test_the_chosen_designs_are_sturdier_than_the_first_that_fit():
     documents = [config(RETRO_45, wave(45, -1, 1.0), wave(0, 0, phase=phase)) for phase in (-90, 45, 135)]
     documents.append(config(SPLIT_50, wave(0, 1, 1.0)))
 
-    def moves():
-        return np.array([designed(one)[1].candidates[0].robustness.admittance for one in documents])
+    def moves(settings):
+        return np.array(
+            [designed(one, None, settings)[1].candidates[0].robustness.admittance for one in documents]
+        )
 
-    chosen = moves()
-    monkeypatch.setattr(refining, "_PULLS", ())
-    monkeypatch.setattr(trial, "_PROMISING", 0.0)
-    monkeypatch.setattr("pipeline.synthesis.search._MAX_ROUNDS", 1)
-    ratios = chosen / moves()
+    first_fit = SearchSettings(
+        Rounds(most=1), screening=Screening(promising_cost=0.0), refining=Refining(pulls=())
+    )
+    ratios = moves(SearchSettings()) / moves(first_fit)
     assert ratios.max() < 1
     assert ratios.mean() < 0.7

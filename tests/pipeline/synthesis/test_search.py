@@ -26,9 +26,9 @@ import pipeline
 from pipeline.config import load
 from pipeline.context import Context
 from pipeline.parallel import open_map
-from pipeline.synthesis import search as search_module
 from pipeline.synthesis.limits import Interval, MaskLimits
 from pipeline.synthesis.search import search
+from pipeline.synthesis.settings import Rounds, SearchSettings
 from scattering.constants import VACUUM_IMPEDANCE
 from scattering.sheets.profiles import staircase
 
@@ -116,10 +116,13 @@ def test_weights_decide_which_of_two_rival_targets_gives_way():
         (("passive", "inductive", "even"), "TM", [absorbed(45)]),
     ],
 )
-def test_constraints_hold_at_every_z_in_every_candidate(constraints, polarization, targets, monkeypatch):
-    monkeypatch.setattr(search_module, "_MAX_ROUNDS", 2)
+def test_constraints_hold_at_every_z_in_every_candidate(constraints, polarization, targets):
     stack = [sheet(*constraints), slab(thickness="0.4 mm"), GROUND]
-    _, found = designed(config(RETRO_45, *targets, stack=stack, polarization=polarization))
+    _, found = designed(
+        config(RETRO_45, *targets, stack=stack, polarization=polarization),
+        None,
+        SearchSettings(Rounds(most=2)),
+    )
     for candidate in found.candidates:
         (profile,) = candidate.profiles
         values = profile.at(EVERY_Z)
@@ -149,24 +152,25 @@ def test_an_impossible_design_is_reported_as_a_miss():
 
 
 @pytest.fixture
-def short_rounds_on_the_workers(monkeypatch):
-    monkeypatch.setattr(search_module, "_EFFORT_IN_PROCESS", 0.01)
-    monkeypatch.setattr(search_module, "_MAX_ROUNDS", 2)
+def short_rounds_on_the_workers():
     stack = [sheet("lossless", "capacitive", harmonics=1), slab(), GROUND]
-    return load(config(RETRO_45, wave(45, -1, 1.0, 90), wave(0, 0, phase=90), stack=stack))
+    spec = load(config(RETRO_45, wave(45, -1, 1.0, 90), wave(0, 0, phase=90), stack=stack))
+    return lambda context, most=2: search(
+        spec, spec.period, None, context, SearchSettings(Rounds(most=most, solves_in_process=100))
+    )
 
 
 def test_the_design_does_not_depend_on_the_cores(short_rounds_on_the_workers):
-    spec, sizes = short_rounds_on_the_workers, []
+    searched, sizes = short_rounds_on_the_workers, []
 
     def backwards(function, items):
         sizes.append(len(items))
         return [function(item) for item in items[::-1]][::-1]
 
-    expected = search(spec, spec.period, None, Context(parallel_map=backwards))
+    expected = searched(Context(parallel_map=backwards))
     assert sizes == [6]
     with open_map(jobs=2) as two_cores:
-        assert search(spec, spec.period, None, Context(parallel_map=two_cores)) == expected
+        assert searched(Context(parallel_map=two_cores)) == expected
 
 
 def test_another_seed_gives_another_design():
@@ -174,14 +178,13 @@ def test_another_seed_gives_another_design():
     assert first == again != other
 
 
-def test_ctrl_c_keeps_the_best_so_far(short_rounds_on_the_workers, monkeypatch):
-    spec = short_rounds_on_the_workers
+def test_ctrl_c_keeps_the_best_so_far(short_rounds_on_the_workers):
+    searched = short_rounds_on_the_workers
 
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    stopped = search(spec, spec.period, None, Context(parallel_map=interrupt))
+    stopped = searched(Context(parallel_map=interrupt))
     with pytest.raises(KeyboardInterrupt):  # nothing was found yet
-        search(spec, spec.period, None, Context(progress=interrupt))
-    monkeypatch.setattr(search_module, "_MAX_ROUNDS", 1)
-    assert stopped == replace(search(spec, spec.period, None, Context()), interrupted=True)
+        searched(Context(progress=interrupt))
+    assert stopped == replace(searched(Context(), most=1), interrupted=True)

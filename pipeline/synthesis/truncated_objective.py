@@ -1,11 +1,11 @@
 """The objective as a function of the unknowns, at one truncation and for a batch of points at once."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import inv
 
+from pipeline.synthesis.settings import SolveCount
 from pipeline.synthesis.space import Space, middle_stack
 from pipeline.targets.objective import Objective
 from pipeline.targets.residuals import Evaluated
@@ -16,20 +16,16 @@ from scattering.sheets.mode_matching import SheetModel, centred
 from scattering.sheets.profiles import coefficients_at_frequency, dispersion, fourier_terms
 
 _BATCH_ENTRIES = 400_000  # of a band matrix solved at once; larger batches fall out of the cache
+_SOLVES_PER_CALL = 6  # what setting up a batch counts as
 
 
-@dataclass
-class Effort:
-    """Work done, in nominal seconds. Counted and never timed, so results don't depend on the machine."""
+class TruncatedObjective:
+    """Points are rows of the `space`'s parameters. Each evaluation is added to `solves`."""
 
-    spent: float = 0.0
-
-
-class Landscape:
     def __init__(
-        self, space: Space, period: float, objective: Objective, truncation: int, effort: Effort
+        self, space: Space, period: float, objective: Objective, truncation: int, solves: SolveCount
     ) -> None:
-        self.space, self.objective, self.truncation, self.effort = space, objective, truncation, effort
+        self.space, self.objective, self.truncation, self.solves = space, objective, truncation, solves
         spec, illuminations = space.spec, objective.illuminations
         stack = middle_stack(spec)
         self.batch = SheetBatch(stack, period, illuminations, objective.entries, truncation)
@@ -49,8 +45,8 @@ class Landscape:
         per_unknown = 0.1 + 0.015 * width + 0.001 * width**2 + waves * (0.03 + 0.003 * width)
         per_element = sheets * count * (0.02 + 0.004 * self.reach)
         lines = 0.15 * unknowns * len(spec.slabs) * (1 + len(space.ranged)) * bool(space.varied)
-        # The effort of one point.
-        self.cost = 1e-6 * (unknowns * per_unknown + len(objective.entries) * per_element + lines)
+        # The standard solves that one point counts as: the factors, the substitutions, then the slopes.
+        self.cost = 0.01 * (unknowns * per_unknown + len(objective.entries) * per_element + lines)
         self._at_once = max(1, _BATCH_ENTRIES // (3 * width * unknowns + count * len(objective.entries)))
 
     def residuals(self, points: RealArray) -> Evaluated:
@@ -81,7 +77,7 @@ class Landscape:
         ]
 
     def solve(self, points: RealArray) -> BatchSolution:
-        self.effort.spent += 6e-4 + self.cost * len(points)
+        self.solves.spent += _SOLVES_PER_CALL + self.cost * len(points)
         if self._dispersive:
             samples = self._samples(points)[:, None]
             scaled = samples.real + 1j * samples.imag * dispersion(samples.imag, self._ratios[:, None, None])

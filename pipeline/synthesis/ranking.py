@@ -14,7 +14,9 @@ _SAME_DESIGN = 0.08  # relative distance
 
 
 @dataclass(frozen=True)
-class Find:
+class RatedDesign:
+    """A candidate, with the figures that it is ranked by."""
+
     candidate: Candidate
     error: float  # the worst weighted error in units of accept, at converged truncation
     met: bool
@@ -41,9 +43,9 @@ def merit(error: float, sensitivity: float) -> float:
     return (1 + sensitivity) * (1 + 20 * min(beyond, 0.1) + 10 * beyond)
 
 
-def best_distinct(finds: Iterable[Find], count: int) -> list[Find]:
-    ranked = sorted(finds, key=lambda find: find.rank)
-    return [ranked[index] for index in distinct([find.candidate for find in ranked], count)]
+def best_distinct(designs: Iterable[RatedDesign], count: int) -> list[RatedDesign]:
+    ranked = sorted(designs, key=lambda design: design.rank)
+    return [ranked[index] for index in distinct([design.candidate for design in ranked], count)]
 
 
 def distinct(candidates: Iterable[Candidate], count: int) -> list[int]:

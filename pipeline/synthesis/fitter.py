@@ -1,4 +1,4 @@
-"""What screening and refining share in one trial: the unknowns, their landscapes and the effort spent."""
+"""What screening and refining share in one trial: the unknowns, their objectives and the count of solves."""
 
 import math
 
@@ -6,38 +6,34 @@ import numpy as np
 
 from pipeline.optimization.least_squares import Residuals, Walls, descend
 from pipeline.spec import Target
-from pipeline.synthesis.landscape import Effort, Landscape
 from pipeline.synthesis.problem import Problem
 from pipeline.synthesis.sensitivity import sensitivities
+from pipeline.synthesis.settings import Descent, SolveCount
 from pipeline.synthesis.space import SheetRules, Space
+from pipeline.synthesis.truncated_objective import TruncatedObjective
 from pipeline.targets.objective import Objective
 from scattering.constants import SPEED_OF_LIGHT, RealArray
 from scattering.sheets.profiles import FourierProfile
 
-_TRUNCATION_ERROR = 1e-4  # in S, while fitting
-_MAX_TRUNCATION = 300
-_MAX_POINT_EFFORT = 0.03
 
-
-class Workbench:
+class SheetFitter:
     def __init__(self, problem: Problem, rules: tuple[SheetRules | None, ...], depth: int = 1) -> None:
         """`depth` multiplies the orders that screening keeps beyond the guided waves."""
         self.problem, self.spec = problem, problem.spec
         self.space = Space(self.spec, rules, problem.steps)
-        self.effort = Effort()
-        self.effort_limit = math.inf  # every descent ends once this much is spent
+        self.solves, self.settings = SolveCount(), problem.settings.refining
         self.stride = max((one.typical for one in self.space.free.values()), default=2.0) / 2
         self.first_truncation = self._first_truncation(depth)
         self._objectives: dict[tuple[bool, tuple[Target, ...]], Objective] = {}
-        self._landscapes: dict[tuple[int, bool, tuple[Target, ...]], Landscape] = {}
+        self._truncated: dict[tuple[int, bool, tuple[Target, ...]], TruncatedObjective] = {}
 
-    def rough(self, truncation: int) -> Landscape:
+    def rough(self, truncation: int) -> TruncatedObjective:
         """Residuals in plain units of S, with few samples in each range."""
-        return self._landscape(truncation, True, ())
+        return self._at_truncation(truncation, True, ())
 
-    def fine(self, truncation: int, extra: tuple[Target, ...] = ()) -> Landscape:
+    def fine(self, truncation: int, extra: tuple[Target, ...] = ()) -> TruncatedObjective:
         """Residuals in units of accept. `extra` are points of the ranges that the samples missed."""
-        return self._landscape(truncation, False, extra)
+        return self._at_truncation(truncation, False, extra)
 
     def sensitivity(self, points: RealArray, truncation: int) -> RealArray:
         return np.linalg.norm(sensitivities(self.rough(truncation), points), axis=1)
@@ -48,26 +44,17 @@ class Workbench:
     def settled_truncation(self, point: RealArray, truncation: int) -> int:
         """The first truncation from this one on that a longer one agrees with, or the last affordable."""
         before = self.rough(truncation).amplitudes(point[None])
-        while truncation < _MAX_TRUNCATION:
+        while truncation < self.settings.most_orders:
             longer = self.rough(self.longer(truncation))
             after = longer.amplitudes(point[None])
-            if np.abs(after - before).max(initial=0.0) < _TRUNCATION_ERROR or longer.cost > _MAX_POINT_EFFORT:
+            settled = np.abs(after - before).max(initial=0.0) < self.settings.truncation_error
+            if settled or longer.cost > self.settings.dearest_point:
                 break
             truncation, before = longer.truncation, after
         return truncation
 
     def descend(
-        self,
-        function: Residuals,
-        points: RealArray,
-        walls: Walls,
-        evaluations: int,
-        *,
-        good_cost: float = 0.0,
-        min_gain: float,
-        damping: float,
-        patience: int = 6,
-        enough: float = math.inf,
+        self, function: Residuals, points: RealArray, walls: Walls, descent: Descent, enough: float = math.inf
     ) -> tuple[RealArray, RealArray]:
         """Ends early once `enough` of the points are good."""
         return descend(
@@ -76,25 +63,29 @@ class Workbench:
             self.space.lower,
             self.space.upper,
             walls=walls,
-            max_evaluations=evaluations,
+            max_evaluations=descent.evaluations,
             max_step=self.stride,
-            good_cost=good_cost,
-            min_gain=min_gain,
-            patience=patience,
-            damping=damping,
-            stop=lambda costs: self.effort.spent > self.effort_limit or (costs <= good_cost).sum() >= enough,
+            good_cost=descent.good_cost,
+            min_gain=descent.min_gain,
+            patience=descent.patience,
+            damping=descent.damping,
+            stop=lambda costs: (
+                self.solves.spent > self.solves.limit or (costs <= descent.good_cost).sum() >= enough
+            ),
         )
 
-    def _landscape(self, truncation: int, rough: bool, extra: tuple[Target, ...]) -> Landscape:
+    def _at_truncation(self, truncation: int, rough: bool, extra: tuple[Target, ...]) -> TruncatedObjective:
         spec, period = self.spec, self.problem.period
         if (rough, extra) not in self._objectives:
             targets, density = spec.targets + extra, 1 if rough else 2
             objective = Objective(targets, spec.accept, period, spec.grounded, density, rough)
             self._objectives[rough, extra] = objective
-        if (truncation, rough, extra) not in self._landscapes:
-            landscape = Landscape(self.space, period, self._objectives[rough, extra], truncation, self.effort)
-            self._landscapes[truncation, rough, extra] = landscape
-        return self._landscapes[truncation, rough, extra]
+        if (truncation, rough, extra) not in self._truncated:
+            truncated = TruncatedObjective(
+                self.space, period, self._objectives[rough, extra], truncation, self.solves
+            )
+            self._truncated[truncation, rough, extra] = truncated
+        return self._truncated[truncation, rough, extra]
 
     def _first_truncation(self, depth: int) -> int:
         """Past the waves that the slabs and a TE sheet guide, by a few times the profile's harmonics."""
