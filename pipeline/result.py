@@ -48,6 +48,9 @@ class Outcome:
     side: str | None
     order: int | None
     from_below: bool
+    min: float | None = None  # the bounds of a target that has them
+    max: float | None = None
+    in_doubt: bool = False  # it holds as solved, but not with the model's error added
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,9 @@ class Result:
 
 def result_from(data: dict[str, Any], folder: Path | None) -> Result:
     def record(kind: Any, entry: dict[str, Any], **replaced: Any) -> Any:
-        return kind(**{member.name: entry[member.name] for member in fields(kind)} | replaced)
+        return kind(
+            **{member.name: entry[member.name] for member in fields(kind) if member.name in entry} | replaced
+        )
 
     # In the file, null stands for a value that is not finite.
     responses = tuple(

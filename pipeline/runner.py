@@ -15,6 +15,7 @@ from pipeline.outputs import folder
 from pipeline.outputs.document import result_document
 from pipeline.outputs.tables import write_tables
 from pipeline.parallel import Workers, open_map
+from pipeline.parallel.progress import ProgressLine
 from pipeline.records.design import design_of
 from pipeline.records.stage_results import LaidOut, StageResult
 from pipeline.records.verdict import Findings
@@ -103,8 +104,9 @@ def execute(
         check_before_work(plan)
         check_studies(spec, report)
         restored = restore_stages(out, staging, plan.reused, spec) if out and plan.reused else {}
-        with open_map(jobs, scheduler) as parallel_map:
-            context = Context(staging, parallel_map, progress or Context.progress)
+        line = ProgressLine(progress or Context.progress)
+        with open_map(jobs, scheduler, line.count) as parallel_map:
+            context = Context(staging, parallel_map, line)
             last = _run_stages(plan, restored, context, staging if out else None)
             workers.import_ahead(*[_FIGURES_MODULE] * (report and designing))
             design = design_of(last) if last else given_design(spec)

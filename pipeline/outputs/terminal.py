@@ -16,7 +16,7 @@ from pipeline.result import Outcome, Response, Result
 _WIDTH = 80
 _MOST_ROWS = 60
 _SECONDS_BETWEEN_LINES = 3.0
-_NOT_CONVERGED = "?"
+_NOT_CONVERGED, _IN_DOUBT = "?", "~"
 
 
 @contextmanager
@@ -75,9 +75,11 @@ def _description(data: dict[str, Any]) -> list[str]:
         sizes = [
             f"{key.removesuffix('_m').replace('_', ' ')} {format_length(size)}"
             for key, size in cells.items()
-            if key.endswith("_m")
+            if key.endswith("_m") and size
         ]
         lines.append(f"Cells: {', '.join([str(cells['count']), *sizes])}")
+    if (family := data.get("family")) and family["reason"]:
+        lines.append(f"Mask: {family['reason']}")
     lines += [
         f"Table: {table['read_from']} ({table['source']})" for table in data["tables"] if table["read_from"]
     ]
@@ -126,17 +128,29 @@ def _outcome_table(result: Result) -> list[str]:
         last = across[-1]
         if heading != (heading := f"{last.target}: {_wave(last, result.data)}"):
             rows.append([heading])
-        wanted = f"{_quantity(last.quantity, last.wanted)} "
-        rows.append([f"  {last.quantity.replace('_', ' ')}", wanted, *map(_achieved, across)])
-    accept = result.data["accept"]
-    notes = []
-    if any(outcome.converged and not outcome.met for outcome in result.outcomes):
-        notes.append(
-            f"* misses by more than {100 * accept['power']:g} % of power or {accept['phase_deg']:g}°"
-        )
+        rows.append([f"  {last.quantity.replace('_', ' ')}", f"{_wanted(last)} ", *map(_achieved, across)])
+    accept, notes = result.data["accept"], []
+    missed = [one for one in result.outcomes if one.converged and not (one.met or one.in_doubt)]
+    ways = {
+        "lies beyond its bound"
+        if one.min is not None or one.max is not None
+        else f"misses by more than {100 * accept['power']:g} % of power or {accept['phase_deg']:g}°"
+        for one in missed
+    }
+    if ways:
+        notes.append(f"* {', or '.join(sorted(ways, reverse=True))}")
+    if any(outcome.in_doubt for outcome in result.outcomes):
+        notes.append(f"{_IN_DOUBT} holds as solved, but not with the model's error added")
     if not all(outcome.converged for outcome in result.outcomes):
         notes.append(f"{_NOT_CONVERGED} not converged")
     return _columns(rows) + notes
+
+
+def _wanted(outcome: Outcome) -> str:
+    if outcome.min is not None and outcome.max is not None:
+        return f"{100 * outcome.min:g}-{100 * outcome.max:g} %"
+    sense = "min " if outcome.min is not None else "max " if outcome.max is not None else ""
+    return f"{sense}{100 * outcome.wanted:g} %" if sense else _quantity(outcome.quantity, outcome.wanted)
 
 
 def _achieved(outcome: Outcome) -> str:
@@ -145,7 +159,9 @@ def _achieved(outcome: Outcome) -> str:
     value = outcome.achieved
     if outcome.quantity.startswith("phase"):  # on the wanted phase's own turn: 180.2°, not −179.8°
         value = outcome.wanted + math.remainder(value - outcome.wanted, 360)
-    return _quantity(outcome.quantity, value) + (" " if outcome.met else "*")
+    return _quantity(outcome.quantity, value) + (
+        " " if outcome.met else _IN_DOUBT if outcome.in_doubt else "*"
+    )
 
 
 def _quantity(quantity: str, value: float) -> str:
@@ -187,8 +203,14 @@ def _verdict(result: Result) -> str:
     faults = []
     if not model["converged"]:
         faults.append(f"{subject} did not converge")
-    if missed := sum(outcome.converged and not outcome.met for outcome in outcomes):
+    doubtful = sum(outcome.in_doubt for outcome in outcomes)
+    if missed := sum(outcome.converged and not outcome.met for outcome in outcomes) - doubtful:
         faults.append(f"{subject} misses {missed} of {len(outcomes)} wanted values")
+    if doubtful:
+        faults.append(
+            f"{doubtful} of {len(outcomes)} wanted values hold by less than the model's error, "
+            f"{model['error']:.1g} in S"
+        )
     if (wanted := result.data.get("yield")) and not wanted["met"]:
         faults.append(
             f"the yield may be as low as {100 * wanted['interval'][0]:.1f} %, "

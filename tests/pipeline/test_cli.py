@@ -12,6 +12,7 @@ import pytest
 from front_configs import COSINE_RESPONSE, COSINE_SHEET, snapshot, write
 
 import pipeline
+from pipeline.outputs.terminal import summary
 
 PIPELINE = [sys.executable, "-m", "pipeline"]
 
@@ -152,3 +153,26 @@ def test_a_full_temporary_folder_gives_one_message(tmp_path):
     )
     assert done.returncode == 2 and done.stderr.startswith("error: TMPDIR") and done.stderr.count("\n") == 1
     assert snapshot(tmp_path / "here") == before
+
+
+def test_the_summary_tells_a_missed_bound_from_one_within_the_models_error():
+    slab = {"kind": "dielectric", "permittivity": 4.2, "thickness": "0.215 mm", "loss_tangent": 0.05}
+    config = {
+        "frequency": "75 GHz",
+        "period": "0.4 mm",
+        "cells": {"height": "283 um", "isolation": "10 um"},
+        "stack": [{"kind": "sheet", "gaps": ["20 um"]}, slab, {"kind": "ground"}],
+    }
+    solved = pipeline.analyze(config, jobs=1)
+    size, error = abs(solved.s(0)), solved.data["models"][0]["error"]
+    bounds = [{"min": (size - 2 * error) ** 2}, {"min": (size - error / 2) ** 2}, {"max": 0.1}]
+    targets = [{"incidence": 0, "order": 0, "power": one} for one in bounds]
+    result = pipeline.analyze(config | {"target": targets}, jobs=1)
+    assert [(one.met, one.in_doubt) for one in result.outcomes] == [
+        (True, False),
+        (False, True),
+        (False, False),
+    ]
+    text = " ".join(summary(result).split())
+    assert "max 10 %" in text and "* lies beyond its bound ~ holds as solved" in text
+    assert "misses 1 of 3 wanted values; 1 of 3 wanted values hold by less than the model's error" in text
