@@ -7,16 +7,19 @@ from pathlib import Path
 
 from metasurface_io.files import write_atomically
 from pipeline.studies.network import Network
+from pipeline.studies.ports import crossed, direction
 from pipeline.studies.results import Studies
 from pipeline.studies.sampling import TOLERANCE
-from pipeline.studies.sweeps import Sweep
+from pipeline.studies.sweeps import Cut
+from pipeline.studies.waves import lattice_height
 from pipeline.targets.solutions import Wave
-from scattering.constants import SPEED_OF_LIGHT, ComplexArray
+from scattering.constants import ComplexArray
 
 _WAVE_COLUMNS = "model,frequency_ghz,polarization,incidence_deg,lit_face"
 _SWEEP_COLUMNS = (
     f"{_WAVE_COLUMNS},side,order,outgoing_deg,power,phase_deg,s_re,s_im,absorption,converged,interpolated"
 )
+_CONICAL_COLUMNS = ",azimuth_deg,order_y,outgoing_polarization,outgoing_azimuth_deg"
 _PATTERN_COLUMNS = f"{_WAVE_COLUMNS},side,outgoing_deg,rcs_dbsm,converged"
 _PAIRS_PER_LINE = 4
 
@@ -25,7 +28,7 @@ def write_data_files(studies: Studies, folder: Path) -> None:
     files: dict[str, Iterable[str]] = {}
     for name, sweep in (("sweep_frequency.csv", studies.frequency), ("sweep_angle.csv", studies.angle)):
         if sweep:
-            files[name] = _sweep_lines(sweep, studies)
+            files[name] = _sweep_lines(sweep.cuts, studies, lattice_height(studies.findings.spec))
     if any(view.pattern for view in studies.views):
         files["pattern.csv"] = _pattern_lines(studies)
     if studies.network:
@@ -34,26 +37,24 @@ def write_data_files(studies: Studies, folder: Path) -> None:
         write_atomically(folder / name, "\n".join(lines) + "\n")
 
 
-def outgoing_angle(wave: Wave, order: int, period: float) -> float:
-    sine = math.sin(math.radians(wave.incidence)) + order * SPEED_OF_LIGHT / (wave.frequency * period)
-    return math.degrees(math.asin(max(-1.0, min(1.0, sine))))
-
-
 def _wave_cells(wave: Wave, studies: Studies) -> str:
     frequency = f"{wave.frequency / 1e9:.12g}"
     return f"{studies.best.name},{frequency},{wave.polarization},{wave.incidence:z.10g},{wave.channel.face}"
 
 
-def _sweep_lines(sweep: Sweep, studies: Studies) -> Iterator[str]:
-    yield _SWEEP_COLUMNS
-    for cut in sweep.cuts:
-        for wave, column in zip(cut.waves, cut.columns, strict=True):
-            start = _wave_cells(wave, studies)
-            end = f"{1 - float(column.total_power):z.7f},{column.converged},{column.interpolated}".lower()
-            for (side, order, *_), s in zip(column.outgoing, column.s.tolist(), strict=True):
-                angle = outgoing_angle(wave, order, studies.findings.design.period)
-                values = f"{abs(s) ** 2:.7g},{math.degrees(cmath.phase(s)):z.4f},{s.real:.7g},{s.imag:.7g}"
-                yield f"{start},{side},{order},{angle:z.4f},{values},{end}"
+def _sweep_lines(cuts: Iterable[Cut], studies: Studies, height: float | None) -> Iterator[str]:
+    """With `height`, the period along y, there are columns for the directions out of the plane."""
+    yield _SWEEP_COLUMNS + _CONICAL_COLUMNS * bool(height)
+    for wave, column in (pair for cut in cuts for pair in zip(cut.waves, cut.columns, strict=True)):
+        start, lit = _wave_cells(wave, studies), wave.illumination
+        end = f"{1 - float(column.total_power):z.7f},{column.converged},{column.interpolated}".lower()
+        for (side, order, order_y, cross), s in zip(column.outgoing, column.s.tolist(), strict=True):
+            along_z = lit.tangential_wavenumber + 2 * math.pi * order / studies.findings.design.period
+            along_y = lit.wavenumber_y + 2 * math.pi * order_y / (height or math.inf)
+            angle, azimuth = direction(wave.frequency, along_z, along_y, wave.azimuth)
+            values = f"{abs(s) ** 2:.7g},{math.degrees(cmath.phase(s)):z.4f},{s.real:.7g},{s.imag:.7g}"
+            more = f",{wave.azimuth:z.10g},{order_y},{crossed(wave.polarization, cross)},{azimuth:z.4f}"
+            yield f"{start},{side},{order},{angle:z.4f},{values},{end}{more * bool(height)}"
 
 
 def _pattern_lines(studies: Studies) -> Iterator[str]:
@@ -82,10 +83,15 @@ def _touchstone_lines(network: Network, studies: Studies) -> Iterator[str]:
     yield "! Each port is a plane-wave direction, with waves normalised to power; R 50 is a formality."
     yield "! Time factor exp(+jwt). Phases are those of tangential E at z = 0 on the port's face."
     yield "! A wave comes in with the k_z below and leaves with -k_z. Over the band k_z stays, not the angle."
-    for number, port in enumerate(port_set.ports, 1):
-        direction = f"incidence {port.incidence(port_set.frequency):z.3f} deg at {design}"
-        wavenumber = f"k_z = {port.wavenumber:.8g} rad/m"
-        yield f"! Port[{number}] = {port.face} {port.polarization}, {direction}, {wavenumber}"
+    if port_set.height:
+        yield "! TE and TM refer to each port's own plane of incidence. k_y is reversed and kept as k_z is."
+    for number, (port, (angle, azimuth)) in enumerate(
+        zip(port_set.ports, port_set.directions, strict=True), 1
+    ):
+        words = f"incidence {angle:z.3f} deg at {design}, k_z = {port.wavenumber:.8g} rad/m"
+        if port_set.height:
+            words += f", azimuth {azimuth:z.3f} deg, k_y = {port.wavenumber_y:.8g} rad/m"
+        yield f"! Port[{number}] = {port.face} {port.polarization}, {words}"
     low, high = port_set.cutoffs.low / 1e9, port_set.cutoffs.high / 1e9
     yield f"! These ports, and no others, are open from {low:.7g} to {high:.7g} GHz."
     yield "# GHz S RI R 50"

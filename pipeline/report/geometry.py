@@ -11,7 +11,7 @@ from layouts.rules import design_process
 from layouts.unit_cell import polygon_parts, polygons
 from pipeline.records.verdict import Findings
 from pipeline.report import wording
-from pipeline.studies.network import PortSet
+from pipeline.studies.ports import PortSet
 from pipeline.studies.waves import evenly
 from scattering.constants import RealArray
 
@@ -104,9 +104,11 @@ def port_rays(port_set: PortSet) -> list[Ray]:
     rays = []
     for face, sign in (("top", -1), ("bottom", 1)):
         numbers: dict[float, list[str]] = {}
-        for number, port in enumerate(port_set.ports, 1):
+        for number, (port, (incidence, _)) in enumerate(
+            zip(port_set.ports, port_set.directions, strict=True), 1
+        ):
             if port.face == face:
-                numbers.setdefault(round(port.incidence(port_set.frequency), 6), []).append(str(number))
+                numbers.setdefault(round(incidence, 6), []).append(str(number))
         last = math.inf
         spacing = 170 / _MOST_LABELLED_RAYS if len(numbers) > _MOST_LABELLED_RAYS else 7
         for angle in evenly(sorted(numbers, reverse=True), 61):

@@ -100,15 +100,17 @@ def matrix_table(network: Network) -> Table | None:
     if len(port_set.ports) > MOST_TABULATED_PORTS:
         return None
     mixed = len({port.polarization for port in port_set.ports}) > 1
+    conical = any(port.wavenumber_y for port in port_set.ports)
     notes = [
         " ".join(
             [
-                wording.degrees(port.incidence(port_set.frequency), ".3g"),
+                wording.degrees(incidence, ".3g"),
+                *[f"az. {wording.degrees(azimuth, '.3g')}"] * conical,
                 *["below"] * (port.face == "bottom"),
                 *[port.polarization] * mixed,
             ]
         )
-        for port in port_set.ports
+        for port, (incidence, azimuth) in zip(port_set.ports, port_set.directions, strict=True)
     ]
     head = [Cell(""), *(Cell(f"from {number}", note) for number, note in enumerate(notes, 1))]
     matrix = network.s[network.design_index].tolist()

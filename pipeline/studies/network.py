@@ -1,146 +1,26 @@
-"""The device as an N-port. A port is a direction: a wave comes in along it with k_z and leaves with −k_z."""
+"""The device as an N-port, over the band in which its ports stay open."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import polar, sqrtm
 
-from pipeline.spec import Span
 from pipeline.studies.effort import Effort
+from pipeline.studies.ports import PortSet
 from pipeline.studies.sampling import Line, sample
-from pipeline.targets.solutions import Solutions, Wave
-from scattering.channels import Face, Illumination, Scattering, open_channels, open_orders
-from scattering.constants import SPEED_OF_LIGHT, ComplexArray, RealArray
-from scattering.stack import Polarization, vacuum_wavenumber
+from pipeline.studies.sweeps import DEFAULT_POINTS
+from pipeline.studies.waves import evenly
+from pipeline.targets.solutions import Solutions
+from scattering.channels import Illumination
+from scattering.constants import ComplexArray, RealArray
 
 MOST_PORTS = 500
 _MOST_ENTRIES = 250_000  # of S over the whole band: about 8 MB of Touchstone
+_FEWEST_OWN_POINTS = 20
 _SOLVES = 48  # at the reference cost of `Effort`
 _CUTOFF_CLEARANCE = 1e-3  # relative; at a cutoff itself a port carries no power
 _LOSSLESS = 1e-3  # in SᴴS − 1
 _LEAST_INVERTIBLE = 0.5  # singular value of S; an absorber's are smaller
-# Directions this close in sin θ are one port. A period rounded to the mask's grid, or an angle typed
-# with three digits, would otherwise split every retroreflecting port in two.
-_SAME_SINE = 1e-3
-
-
-class Port(NamedTuple):
-    polarization: Polarization
-    face: Face
-    wavenumber: float  # k_z of the incoming wave, rad/m
-
-    def incidence(self, frequency: float) -> float:
-        return math.degrees(math.asin(self.wavenumber / vacuum_wavenumber(frequency)))
-
-
-@dataclass(frozen=True)
-class PortSet:
-    """The open orders of some Floquet families, and of their mirror images, by which those orders leave."""
-
-    frequency: float
-    period: float
-    grounded: bool
-    families: tuple[Illumination, ...]  # at `frequency`, with 0 <= k_z <= β/2
-
-    @classmethod
-    def around(cls, waves: Sequence[Wave], frequency: float, period: float, grounded: bool) -> "PortSet":
-        spacing, same = 2 * math.pi / period, _SAME_SINE * vacuum_wavenumber(frequency)
-        families: list[Illumination] = []
-        for wave in waves:
-            illumination = wave._replace(frequency=frequency).illumination
-            reduced = abs(math.remainder(illumination.tangential_wavenumber, spacing))
-            known = [f.tangential_wavenumber for f in families if f.polarization == wave.polarization]
-            snapped = next((k for k in (0.0, spacing / 2, *known) if abs(k - reduced) < same), reduced)
-            families.append(replace(illumination, tangential_wavenumber=snapped))
-        return cls(frequency, period, grounded, tuple(dict.fromkeys(families)))
-
-    def port(self, family: Illumination, face: Face, order: int, sign: int) -> Port:
-        """The port whose incoming wave is that order of the family (sign 1) or its mirror image (−1)."""
-        spacing = 2 * math.pi / self.period
-        turns = sign * (round(family.tangential_wavenumber / spacing, 14) + order)
-        return Port(family.polarization, face, turns * spacing + 0.0)
-
-    @cached_property
-    def ports(self) -> tuple[Port, ...]:
-        """Top face first, and on each face from the largest angle of incidence to the smallest."""
-        ports = {
-            self.port(family, channel.face, channel.order, sign)
-            for family in self.families
-            for channel in open_channels(self.period, family, self.grounded)
-            for sign in (1, -1)
-        }
-        return tuple(
-            sorted(ports, key=lambda port: (port.polarization, port.face != "top", -port.wavenumber))
-        )
-
-    def waves_beside(self, waves: Sequence[Wave]) -> list[Wave]:
-        """The incoming wave of each port that is not among these already."""
-        same = _SAME_SINE * vacuum_wavenumber(self.frequency)
-        return [
-            Wave(self.frequency, port.polarization, port.incidence(self.frequency), port.face == "bottom")
-            for port in self.ports
-            if not any(
-                (wave.frequency, wave.polarization, wave.channel.face) == (self.frequency, *port[:2])
-                and abs(wave.illumination.tangential_wavenumber - port.wavenumber) < same
-                for wave in waves
-            )
-        ]
-
-    @property
-    def cutoffs(self) -> Span:
-        """The nearest frequencies at which an open order closes and a closed one opens."""
-        closing, opening = [], []
-        for family in self.families:
-            orders = open_orders(self.period, family)
-            ends = np.array([orders[0], orders[-1], orders[0] - 1, orders[-1] + 1])
-            frequencies = np.abs(family.wavenumbers(self.period, ends)) * SPEED_OF_LIGHT / (2 * math.pi)
-            closing.append(frequencies[:2].max())
-            opening.append(frequencies[2:].min())
-        return Span(float(max(closing)), float(min(opening)))
-
-    def matrix(self, solutions: Solutions, frequency: float) -> tuple[ComplexArray, bool]:
-        """S (outgoing port, incoming port), and whether it has converged."""
-        index = {port: number for number, port in enumerate(self.ports)}
-        matrix, converged = np.zeros((len(index), len(index)), dtype=complex), True
-        for family in self.families:
-            solution = solutions.scattering(replace(family, frequency=frequency))
-            arriving = [
-                index[self.port(family, channel.face, channel.order, 1)] for channel in solution.channels
-            ]
-            leaving = [
-                index[self.port(family, channel.face, channel.order, -1)] for channel in solution.channels
-            ]
-            # The mirror family follows by reciprocity; one that is its own mirror is written over, as solved.
-            matrix[np.ix_(arriving, leaving)] = solution.matrix.T
-            matrix[np.ix_(leaving, arriving)] = solution.matrix
-            converged &= solution.converged
-        return matrix, converged
-
-    def matrix_from(self, solved: Sequence[tuple[Illumination, Scattering]]) -> ComplexArray | None:
-        """S at the port set's frequency from these solutions alone; None unless they hold all of it."""
-        spacing, same = 2 * math.pi / self.period, _SAME_SINE * vacuum_wavenumber(self.frequency)
-        known = Solutions(_never_solve, self.period)
-        for (illumination, solution), family, sign in product(solved, self.families, (1, -1)):
-            off = math.remainder(
-                illumination.tangential_wavenumber - sign * family.tangential_wavenumber, spacing
-            )
-            snapped = replace(illumination, tangential_wavenumber=illumination.tangential_wavenumber - off)
-            alike = open_orders(self.period, snapped) == open_orders(self.period, illumination)
-            if abs(off) < same and alike and solution.converged:
-                known.estimate(snapped, replace(solution, derivatives=None))
-        if not all(map(known.is_known, self.families)):
-            return None
-        matrix = self.matrix(known, self.frequency)[0]
-        return (matrix + matrix.T) / 2  # the ports' own directions lie midway between a wave and its twin
-
-
-def _never_solve(illumination: Illumination) -> Scattering:
-    raise LookupError(illumination)
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,7 +71,7 @@ def solve_network(port_set: PortSet, grid: RealArray, solutions: Solutions, effo
         most = effort.solves(_SOLVES)
         affordable = max(3, most // len(port_set.families))
         too_many = len(frequencies) > affordable
-        if (effort.is_dear or too_many) and sample(lines(frequencies), solutions, most):
+        if (effort.is_dear or too_many) and sample(lines(frequencies), solutions, most, port_set.height):
             known = [f for f in frequencies.tolist() if all(map(solutions.is_known, point(f)))]
             frequencies = np.union1d(known, [port_set.frequency])
         elif too_many:
@@ -224,10 +104,9 @@ def _band(port_set: PortSet, grid: RealArray, most: int) -> RealArray:
     high = min(grid[-1], max(design, cutoffs.high * (1 - _CUTOFF_CLEARANCE)))
     if low > high:
         return np.array([design])
-    if (low, high) == (grid[0], grid[-1]):  # the sweep's own points, some of which are solved already
-        points = grid[
-            np.append(np.arange(0, grid.size - 1, math.ceil((grid.size - 1) / (most - 1)) or 1), -1)
-        ]
-    else:
-        points = np.linspace(low, high, min(most, grid.size))
+    # The sweep's own points, some of which are solved already; or others, if few of them lie in the band.
+    points = np.union1d(grid[(low <= grid) & (grid <= high)], [low, high])
+    if len(points) < min(grid.size, _FEWEST_OWN_POINTS):
+        points = np.linspace(low, high, min(grid.size, DEFAULT_POINTS))
+    points = np.array(evenly(points.tolist(), most))
     return np.union1d(points[np.abs(points - design) > 1e-9 * design], [design])

@@ -13,7 +13,7 @@ import numpy as np
 
 from pipeline.studies.rational import interpolate
 from pipeline.targets.solutions import Solutions
-from scattering.channels import Illumination, open_orders
+from scattering.channels import Illumination, open_channels
 from scattering.constants import ComplexArray
 
 TOLERANCE = 3e-4  # in S, between the last two fits
@@ -67,9 +67,12 @@ class _Stretch:
                 solutions.estimate(point, replace(known[0], matrix=matrix))
 
 
-def sample(lines: Sequence[Line], solutions: Solutions, most_solves: int) -> bool:
-    """Makes as much of the lines known to `solutions` as it can; False if even a first fit is too dear."""
-    stretches = _stretches(lines, solutions)
+def sample(lines: Sequence[Line], solutions: Solutions, most_solves: int, height: float | None) -> bool:
+    """Makes as much of the lines known to `solutions` as it can; False if even a first fit is too dear.
+
+    `height` is the period along y, for a model with orders along y.
+    """
+    stretches = _stretches(lines, solutions, height)
     for stretch in stretches:
         stretch.start()
     first = [stretch.points[x] for stretch in stretches for x in stretch.wanted]
@@ -90,11 +93,13 @@ def sample(lines: Sequence[Line], solutions: Solutions, most_solves: int) -> boo
     return True
 
 
-def _stretches(lines: Sequence[Line], solutions: Solutions) -> list[_Stretch]:
+def _stretches(lines: Sequence[Line], solutions: Solutions, height: float | None) -> list[_Stretch]:
     """Without those that repeat another by reciprocity."""
     found: dict[frozenset[int], _Stretch] = {}
     for line in lines:
-        for _, run in groupby(line.items(), lambda point: open_orders(solutions.period, point[1])):
+        for _, run in groupby(
+            line.items(), lambda point: open_channels(solutions.period, point[1], True, height)
+        ):
             points = dict(run)
             found.setdefault(frozenset(map(solutions.family, points.values())), _Stretch(points))
     return list(found.values())

@@ -15,8 +15,9 @@ from pipeline.spec import Span, Spec
 from pipeline.studies.anchor import Anchor, AnchoredSolutions
 from pipeline.studies.conclusions import concluded
 from pipeline.studies.effort import Effort
-from pipeline.studies.network import MOST_PORTS, PortSet, pinned, solve_network
+from pipeline.studies.network import MOST_PORTS, pinned, solve_network
 from pipeline.studies.pattern import MOST_COLUMNS, Sample
+from pipeline.studies.ports import PortSet
 from pipeline.studies.results import Studies
 from pipeline.studies.sweeps import DEFAULT_POINTS, even_grid, sweep_angle, sweep_frequency
 from pipeline.studies.tolerance import study_tolerance
@@ -27,6 +28,7 @@ from pipeline.studies.waves import (
     frequency_span,
     highest_frequency,
     home_frequency,
+    lattice_height,
     lit_alike,
     probes,
 )
@@ -52,7 +54,7 @@ def _studied(findings: Findings, context: Context, yield_only: bool) -> Studies:
         return studies
     model = cast(DrawnModel, studies.best.model).quick() if studies.on_metal else studies.best.model
     solutions, effort = AnchoredSolutions(model.solve, model.period, context.parallel_map), _effort(studies)
-    port_set = PortSet.around(design_waves(spec), _network_frequency(spec), model.period, spec.grounded)
+    port_set = PortSet.around(design_waves(spec), _network_frequency(spec), model, lattice_height(spec))
     outcomes = [outcome for outcome in studies.best.outcomes if outcome.converged]
 
     if not yield_only:

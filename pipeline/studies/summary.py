@@ -55,9 +55,10 @@ def _network(network: Network) -> dict[str, Any]:
             {
                 "polarization": port.polarization,
                 "face": port.face,
-                "incidence_deg": port.incidence(port_set.frequency),
+                "incidence_deg": incidence,
+                "azimuth_deg": azimuth,
             }
-            for port in port_set.ports
+            for port, (incidence, azimuth) in zip(port_set.ports, port_set.directions, strict=True)
         ],
         "from_hz": float(network.frequencies[0]),
         "to_hz": float(network.frequencies[-1]),

@@ -20,6 +20,7 @@ from pipeline.studies.waves import (
     frequency_homes,
     home_frequency,
     is_range,
+    lattice_height,
     probes,
 )
 from pipeline.targets.outcome import Outcome
@@ -148,7 +149,7 @@ def _sampled(
     waves = [[home.moved(axis, x) for x in grid.tolist()] for home in cuts]
     cost = solutions.count_unsolved(wave.illumination for cut in waves for wave in cut)
     lines = [_line(axis, cut, solutions.period) for cut in waves]
-    if (effort.is_dear or cost > most) and sample(lines, solutions, most):
+    if (effort.is_dear or cost > most) and sample(lines, solutions, most, lattice_height(spec)):
         known = [all(solutions.is_known(cut[n].illumination) for cut in waves) for n in range(len(grid))]
         if sum(known) >= min(FEWEST_POINTS, len(grid)):
             return grid[known], points < DEFAULT_POINTS or not all(known)

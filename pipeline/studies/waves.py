@@ -79,6 +79,11 @@ def frequency_span(spec: Spec) -> Span:
     )
 
 
+def lattice_height(spec: Spec) -> float | None:
+    """The period along y, where the model has orders along y and both polarisations: a layout's."""
+    return None
+
+
 def is_range(span: Span) -> bool:
     return span.high > span.low
 
