@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -218,7 +219,7 @@ def _row(path: Path, record: _Record, frequency: float, made_for: float | None) 
     if (to_normal := number("to_normal", 1.0)) <= 0:
         raise refusal(f"to_normal must be positive, not {to_normal:g}")
     width = number("width_um") / 1e6 if kind == "patch" else None
-    origin = record.cells.get("origin", "").lower()
+    origin = unicodedata.normalize("NFKC", record.cells.get("origin", "")).lower().strip(" .")
     return Row(
         Atom(kind, size / 1e6, width),
         to_normal * complex(conductance * 1e-3, 2 * math.pi * frequency * capacitance * 1e-15),

@@ -80,15 +80,18 @@ def best_reading(
     readings: list[Reading] = []
     refusals = []
     for index, sized in enumerate(size_meanings(sweep, curve)):
-        for own, incidence, handicap in _incidences(sized, angles):
-            try:
-                handicap *= _AGAINST_A_NAME if index else 1.0
-                readings.append(_read(own, channels, wave, curve, incidence, handicap))
-            except InputError as refusal:
-                refusals.append(refusal)
+        try:
+            _drop_oversized(sized, curve)
+        except InputError as refusal:
+            refusals.append(refusal)
+            continue
+        readings += [
+            _read(own, channels, wave, curve, incidence, handicap * (_AGAINST_A_NAME if index else 1.0))
+            for own, incidence, handicap in _incidences(sized, angles)
+        ]
         if index == 0 and any(math.isfinite(each.explained_misfit) for each in readings):
             return min(readings, key=lambda each: each.handicap * each.explained_misfit)
-    if not any(each.handicap == 1 or math.isfinite(each.explained_misfit) for each in readings):
+    if not any(each.handicap == 1 or math.isfinite(_score(each)) for each in readings):
         raise refusals[0]
     return min(readings, key=_score)
 
@@ -121,7 +124,6 @@ def _read(
     sweep: Sweep, channels: Channels, wave: str, curve: ModelCurve, incidence: float | None, handicap: float
 ) -> Reading:
     setup, trace = curve.setup, channels.waves[wave]
-    _drop_oversized(sweep, curve)
     points = bracketing_points(sweep, channels.roles, wave, setup.frequency)
     if len(points.sizes) < 2:
         raise sweep.refusal(trace, "a calibration needs values for at least two sizes")

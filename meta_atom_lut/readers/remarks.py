@@ -13,7 +13,8 @@ from meta_atom_lut.readers.variables import Value, noted_variables
 COMMENT_MARKS = "#%!"
 
 _REMARK = re.compile(
-    r'^[ \t"]*(?:[#%!].*|[^\W\d]\w{0,60} ?[=:] ?[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)? ?[^\W\d]{0,6}[ \t,;"]*$)',
+    r'^[ \t"]*(?!#(?:N/A|[A-Z/0]+[!?]))'  # a spreadsheet's #DIV/0! starts a row, and no comment
+    r'(?:[#%!].*|[^\W\d]\w{0,60} ?[=:] ?[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)? ?[^\W\d]{0,6}[ \t,;"]*$)',
     re.MULTILINE,
 )
 

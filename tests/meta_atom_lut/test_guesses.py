@@ -231,6 +231,7 @@ def test_a_comment_like_an_option_line_leaves_a_table_a_table(tmp_path):
         ("CITIFILE A.01.00\nNAME DATA\nVAR FREQ MAG 1\nBEGIN\n0.1,0.2\nEND\n", "a CITI file"),
         ("VAR w = 3\nBEGIN ACDATA\n%F n11x n11y\n# GHz S RI R 50\n75 0.1 0.2\nEND\n", "an MDIF file"),
         ("# w_um,S11_re,S11_im\n3,1,0\n# w_um,S11_mag,S11_deg\n5,1,20\n", "line 3: other column names"),
+        ("w_um,C_fF\n3,18\n#DIV/0!,16\n8,14\n", "line 3: '#DIV/0!'.*not a number"),
         ("w_um,Reflexion (dB),Phase (deg)\n3,0,1\n5,0,20\n", r"phase only.*not read.*'Reflexion \(dB\)'"),
     ],
 )
