@@ -12,7 +12,7 @@ from scattering.conductors import PERFECT, Conductor
 from scattering.constants import IntArray, RealArray
 
 MOST_VERTICES = 200_000  # of a sheet, with the copies that reach into the cell
-MOST_ISLANDS = 400  # of a sheet
+MOST_ISLANDS = 160  # on all sheets
 
 # Outlines are joined on a grid of about this many steps to the cell's longer side, so that metal which
 # ends on one border meets that on the opposite one exactly.
@@ -75,6 +75,14 @@ class Island:
     def half_size(self) -> RealArray:
         return self.rings[0].points.max(axis=0)
 
+    @property
+    def size(self) -> float:
+        return 2 * float(self.half_size.max())
+
+    @property
+    def area(self) -> float:
+        return shapely.Polygon(self.rings[0].points, [hole.points for hole in self.rings[1:]]).area
+
 
 def periodic_metal(sheet: MetalSheet, period: float, height: float) -> BaseGeometry:
     """The sheet's metal between (0, 0) and (period, height)."""
@@ -86,8 +94,7 @@ def find_islands(sheet: MetalSheet, index: int, period: float, height: float) ->
     """One copy of each piece of metal: whole if it is finite, and cut open where it is narrow if not."""
     cell, step = _grid(period, height)
     metal = _metal_in_cell(sheet, cell, step)
-    if len(_polygons(metal)) > 4 * MOST_ISLANDS:
-        raise CellTooLarge(f"a sheet has more than the solver's limit of {MOST_ISLANDS} pieces of metal")
+    check_island_count(len(_polygons(metal)) // 4)  # the cell's borders cut an island into at most four
     place = _point_contact(metal, cell)
     if place is not None:
         z, y = place % cell * step
@@ -100,8 +107,6 @@ def find_islands(sheet: MetalSheet, index: int, period: float, height: float) ->
             shapes += _joined(_wrapped(_polygons(shape), cell, corner), cell)
         else:
             shapes.append(shape)
-    if len(shapes) > MOST_ISLANDS:
-        raise CellTooLarge(f"a sheet has more than the solver's limit of {MOST_ISLANDS} pieces of metal")
 
     islands = []
     for shape in shapes:
@@ -109,6 +114,11 @@ def find_islands(sheet: MetalSheet, index: int, period: float, height: float) ->
         rings = tuple(Ring((ring.points - centre) * step, ring.seams) for ring in _rings(shape, cell))
         islands.append(Island(index, centre % cell * step, rings))
     return sorted(islands, key=lambda island: tuple(island.centre))
+
+
+def check_island_count(count: int) -> None:
+    if count > MOST_ISLANDS:
+        raise CellTooLarge(f"the cell has more than the solver's limit of {MOST_ISLANDS} pieces of metal")
 
 
 def _grid(period: float, height: float) -> tuple[RealArray, RealArray]:

@@ -1,0 +1,89 @@
+"""Currents on a mesh: one unknown for the flux across each inner side (Raviart–Thomas, lowest order)."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from scattering.constants import IntArray, RealArray
+from scattering.metal.polygons.mesh import Mesh
+
+
+class Currents:
+    """The last unknowns are the fluxes out through the seams, in the order of `mesh.seams`."""
+
+    def __init__(self, mesh: Mesh) -> None:
+        self.mesh = mesh
+        starts, ends = mesh.elements.ravel(), np.roll(mesh.elements, -1, axis=1).ravel()
+        count = len(mesh.nodes)
+        sides, opposite = starts * count + ends, ends * count + starts
+        inner = sides[(starts < ends) & np.isin(opposite, sides)]
+        unknowns = np.concatenate(
+            [inner, *(nodes[:, 0] * count + nodes[:, 1] for nodes in mesh.seams.values())]
+        )
+        self.count, self.inner_count = len(unknowns), len(inner)
+        outflow = _matches(sides, unknowns) - _matches(
+            opposite, inner, self.count
+        )  # (element's side, unknown)
+
+        def summed(values: RealArray) -> sparse.csr_array:
+            elements = np.repeat(np.arange(len(mesh.elements)), 4)
+            return sparse.csr_array((values.ravel(), (elements, np.arange(len(elements))))) @ outflow
+
+        # A unit flux out through one side, times the area's Jacobian; (side, element, Gauss point).
+        u, v = 0.5 + np.array([[-1, 1, -1, 1], [-1, -1, 1, 1]]) / np.sqrt(12)
+        _, along_u, along_v = mesh.mapped(np.arange(len(mesh.elements)), u, v)
+        flows = np.array([(v - 1) * along_v, u * along_u, v * along_v, (u - 1) * along_u])
+        totals = flows.mean(axis=2).T
+        squares = np.einsum("iep,jep->eij", flows.conj(), flows / (along_u.conj() * along_v).imag).real / 4
+        self._variations = (
+            mesh.areas[:, None, None] * squares - (totals.conj()[:, :, None] * totals[:, None]).real
+        )
+        self._outflow = outflow
+
+        self.divergence = summed(np.ones(totals.shape))  # ∫ ∇·J over each element
+        self.moments = sparse.vstack(
+            [summed(totals.real), summed(totals.imag)], format="csr"
+        )  # ∫ J_z, then ∫ J_y
+        self.gram = self._assembled(squares)  # ∫ J·J
+        self.loops = self._loops(inner // count, inner % count)
+        conductances = np.where(np.arange(self.count) < self.inner_count, 1 / self.gram.diagonal(), 0)
+        self._spread = (self.divergence * conductances).tocsr()[1:]
+        self._laplacian = splu(
+            (self._spread @ self.divergence[1:].T).tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0
+        )
+
+    def variation(self, weights: RealArray) -> sparse.csr_array:
+        """Σ weight × area × ∫ |J − its mean|² over the elements."""
+        return self._assembled(self._variations * weights[:, None, None])
+
+    def carrying(self, divergences: RealArray) -> RealArray:
+        """Inner fluxes that have these divergences, which must sum to 0."""
+        return self._spread.T @ self._laplacian.solve(divergences[1:])
+
+    def potential_of(self, fields: RealArray) -> RealArray:
+        """The potential on each element, from a tested field that drives no loop."""
+        return np.pad(self._laplacian.solve(self._spread @ fields), ((1, 0), (0, 0)))
+
+    def _assembled(self, blocks: RealArray) -> sparse.csr_array:
+        diagonal = sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1)))
+        return (self._outflow.T @ diagonal @ self._outflow).tocsr()
+
+    def _loops(self, starts: IntArray, ends: IntArray) -> sparse.csr_array:
+        """Currents without charge, (unknown, loop): one round each inner node, and one round each hole."""
+        labels = np.arange(len(self.mesh.nodes))
+        for number, ring in enumerate(self.mesh.rings):
+            labels[ring] = -1 - number
+        loops = np.setdiff1d(labels, [-1])
+        inner = _matches(labels[ends], loops) - _matches(labels[starts], loops)
+        inner.resize((self.count, len(loops)))
+        return inner
+
+
+def _matches(values: IntArray, keys: IntArray, columns: int | None = None) -> sparse.csr_array:
+    """1 where a value equals a key; (value, key)."""
+    order = np.argsort(keys)
+    found = order[np.searchsorted(keys, values, sorter=order) % len(keys)]
+    rows = np.flatnonzero(keys[found] == values)
+    return sparse.csr_array(
+        (np.ones(len(rows)), (rows, found[rows])), shape=(len(values), columns or len(keys))
+    )

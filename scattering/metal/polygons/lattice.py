@@ -1,0 +1,142 @@
+"""The islands of a cell, sorted into shapes that are meshed once, and the pairs of them that lie close."""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from scattering.constants import ComplexArray, IntArray, RealArray
+from scattering.metal.polygons.coarse_mesh import CoarseMesh, coarse_mesh
+from scattering.metal.polygons.geometry import (
+    Island,
+    MetalSheet,
+    UnsolvableCell,
+    check_island_count,
+    find_islands,
+)
+from scattering.metal.polygons.mesh import subdivide
+from scattering.metal.polygons.outline import Surroundings, true_corners, true_edges
+from scattering.stack import Stack
+
+_SAME = 2e-7  # of the cell's longer side: lengths that differ by less are equal
+_ARCS_ACROSS = 3.0  # at least so many coarse elements span an island…
+_ARCS_IN_A_WAVE = 5.0  # …and a wavelength
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """Two shapes at one offset, and all the pairs of islands that stand so."""
+
+    test: int
+    source: int
+    offset: complex  # z + jy, from the test shape's centre to the source's
+    distance: float  # between their bounding boxes
+    pairs: IntArray  # (pair, 4): the test island, the source island, and the source's shift in cells
+
+    @property
+    def to_itself(self) -> bool:
+        return self.test == self.source and self.offset == 0
+
+
+class Lattice:
+    def __init__(self, stack: Stack, period: float, height: float, sheets: tuple[MetalSheet, ...]) -> None:
+        self.stack, self.sheets, self.cell = stack, sheets, np.array([period, height])
+        self.islands = [
+            island
+            for index, sheet in enumerate(sheets)
+            for island in find_islands(sheet, index, period, height)
+        ]
+        check_island_count(len(self.islands))
+        self.depths = np.cumsum([0.0] + [slab.thickness for slab in stack.slabs])[list(stack.sheet_planes)]
+        self._tolerance = _SAME * self.cell.max()
+        self.shapes: list[Island] = []  # the first island of each
+        self.shape_of = [self._shape_number(island) for island in self.islands]
+
+    def _shape_number(self, island: Island) -> int:
+        for number, shape in enumerate(self.shapes):
+            if (shape.sheet, len(shape.rings)) == (island.sheet, len(island.rings)) and all(
+                np.array_equal(one.seams, other.seams)
+                and np.abs(one.points - other.points).max() < self._tolerance
+                for one, other in zip(shape.rings, island.rings, strict=True)
+            ):
+                return number
+        self.shapes.append(island)
+        return len(self.shapes) - 1
+
+    def links(self, reach: float) -> list[Link]:
+        """Each pair of islands or their copies within `reach` of each other, in one direction only."""
+        centres = np.array([island.centre for island in self.islands])
+        halves = np.array([island.half_size for island in self.islands])
+        depths = self.depths[[island.sheet for island in self.islands]]
+        extent = np.ceil((reach + 2 * halves.max(axis=0)) / self.cell).astype(int) + 1
+        found: dict[tuple[int, int, int, int], tuple[complex, float, list[tuple[int, ...]]]] = {}
+        for shift in itertools.product(*(range(-most, most + 1) for most in extent)):
+            offsets = centres + self.cell * shift - centres[:, None]
+            apart = np.maximum(np.abs(offsets) - halves - halves[:, None], 0)
+            distances = np.hypot(np.linalg.norm(apart, axis=2), depths - depths[:, None])
+            for test, source in np.argwhere(distances < reach).tolist():
+                steps_z, steps_y = np.round(offsets[test, source] / self._tolerance).astype(int).tolist()
+                key = (self.shape_of[test], self.shape_of[source], steps_z, steps_y)
+                if key >= (key[1], key[0], -steps_z, -steps_y):
+                    place = complex(*offsets[test, source]), float(distances[test, source])
+                    found.setdefault(key, (*place, []))[2].append((test, source, *shift))
+        return [
+            Link(*key[:2], offset, distance, np.array(pairs))
+            for key, (offset, distance, pairs) in found.items()
+        ]
+
+
+def coarse_meshes(lattice: Lattice, wavenumber: float) -> list[CoarseMesh]:
+    """One for each shape, fit for all the places where it stands, and for waves up to `wavenumber`."""
+    longest = [
+        min(shape.size / _ARCS_ACROSS, 2 * math.pi / wavenumber / _ARCS_IN_A_WAVE) for shape in lattice.shapes
+    ]
+    edges = [true_edges(shape.rings) for shape in lattice.shapes]
+    corners = [true_corners(shape.rings, arc) for shape, arc in zip(lattice.shapes, longest, strict=True)]
+    neighbours: list[list[tuple[int, complex]]] = [[] for _ in lattice.shapes]
+    for link in lattice.links(max(longest)):
+        neighbours[link.test].append((link.source, link.offset))
+        if not link.to_itself:
+            neighbours[link.source].append((link.test, -link.offset))
+
+    meshes = []
+    for shape, arc, near in zip(lattice.shapes, longest, neighbours, strict=True):
+        heights = [
+            abs(lattice.depths[lattice.shapes[other].sheet] - lattice.depths[shape.sheet])
+            for other, _ in near
+        ]
+        in_plane = [
+            edges[other] + offset
+            for (other, offset), height in zip(near, heights, strict=True)
+            if height == 0
+        ]
+        places = np.concatenate([corners[other] + offset for other, offset in near])
+        levels = np.repeat(heights, [len(corners[other]) for other, _ in near])
+        close = _distance_to_box(places, shape.half_size) < arc
+        meshes.append(
+            _valid_mesh(
+                shape, lattice.cell, Surroundings(np.concatenate(in_plane), places[close], levels[close], arc)
+            )
+        )
+    return meshes
+
+
+def _distance_to_box(points: ComplexArray, half_size: RealArray) -> RealArray:
+    return np.hypot(
+        np.maximum(np.abs(points.real) - half_size[0], 0), np.maximum(np.abs(points.imag) - half_size[1], 0)
+    )
+
+
+def _valid_mesh(shape: Island, cell: RealArray, surroundings: Surroundings) -> CoarseMesh:
+    """Follow curves ever more closely, until no element is folded by the step from chord to curve."""
+    for most_sag in 0.25 / 3.0 ** np.arange(5):
+        coarse = coarse_mesh(shape.rings, cell, surroundings, most_sag)
+        if coarse is not None and all(
+            subdivide(coarse, divisions).areas.min() > 0 for divisions in (1, 2, 4)
+        ):
+            return coarse
+    z, y = shape.centre * 1e6
+    raise UnsolvableCell(
+        f"the metal around ({z:.6g}, {y:.6g}) µm has slivers too thin to be meshed; remove them"
+    )

@@ -1,0 +1,149 @@
+"""Metal of any shape on the stack, solved on ever finer meshes."""
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from scattering.channels import Channel, Illumination, Ports, Scattering, power_change, stack_ports
+from scattering.constants import VACUUM_IMPEDANCE, ComplexArray, RealArray
+from scattering.metal.polygons.extrapolation import extrapolated, uncertain_part
+from scattering.metal.polygons.geometry import MetalSheet
+from scattering.metal.polygons.lattice import Lattice
+from scattering.metal.polygons.outline import as_pairs
+from scattering.metal.polygons.plan import Plan, band_top
+from scattering.metal.polygons.reduction import reduce_cell
+from scattering.metal.polygons.system import Solution, System
+from scattering.stack import Stack, vacuum_wavenumber
+
+_SPECULAR = Channel("top", 0)
+
+# What doesn't depend on the frequency or the angle is kept for each process, not in the model.
+_lattice = lru_cache(maxsize=8)(Lattice)
+_plan = lru_cache(maxsize=16)(Plan)
+_reduction = lru_cache(maxsize=24)(reduce_cell)
+
+
+@dataclass(frozen=True, eq=False)
+class SheetCurrent:
+    corners: RealArray  # (element, 4, z or y) in metres; a triangle repeats a corner
+    density: ComplexArray  # (element, z or y), the mean current over the incident H
+
+
+@dataclass(frozen=True)
+class PolygonModel:
+    """With no `level` it refines until S is within `tolerance`, or as far as its limits allow.
+
+    A given level is cheaper and smooth over a sweep, and comes without an estimate of its error.
+    """
+
+    stack: Stack
+    period: float  # along z
+    height: float  # along y
+    sheets: tuple[MetalSheet, ...]  # one for each of the stack's sheet planes
+    tolerance: float = 5e-3
+    level: int | None = None
+
+    def check(self, frequency: float = 1.0) -> None:
+        """Raise UnsolvableCell if solving would, without solving."""
+        if self._lattice.islands:
+            self._plan(frequency)
+
+    def solve(self, illumination: Illumination) -> Scattering:
+        ports = stack_ports(self.stack, self.period, illumination, height=self.height)
+        if not self._lattice.islands or not ports.channels:
+            no_currents = np.zeros((len(self.sheets), 1, len(ports.channels)), dtype=complex)
+            return Scattering(
+                ports.channels, ports.background, np.zeros(1, dtype=np.int64), no_currents, error=0.0
+            )
+        plan, level = self._plan(illumination.frequency), self.level_for(illumination)
+        finest, matrices = _solution(plan, level, _as_te(illumination)), _matrices(plan, level, illumination)
+        columns = _channel_order(ports)
+        meshes = _reduction(plan, level).shapes
+        elements = sum(len(meshes[shape].mesh.elements) for shape in plan.lattice.shape_of)
+        result = Scattering(
+            ports.channels,
+            extrapolated(matrices)[np.ix_(columns, columns)],
+            finest.orders,
+            finest.spectrum[int(illumination.polarization == "TM")][..., columns],
+            resolution=f"mesh level {level}, {elements} elements",
+        )
+        if self.level is not None:
+            return result
+        matrix, doubts = extrapolated(matrices), uncertain_part(matrices)
+        error = float(np.abs(doubts).max())
+        in_power = max(power_change(matrix + doubt / 2, matrix - doubt / 2) for doubt in doubts)
+        return replace(result, error=error, converged=error <= self.tolerance, power_error=2 * in_power)
+
+    def level_for(self, illumination: Illumination) -> int:
+        """The level at which `solve` stops."""
+        if not self._lattice.islands:
+            return 0
+        plan = self._plan(illumination.frequency)
+        if self.level is not None:
+            plan.check_level(self.level)
+            return self.level
+        for level in range(1, plan.levels):
+            if np.abs(uncertain_part(_matrices(plan, level, illumination))).max() <= self.tolerance:
+                break
+        return level
+
+    def surface_current(
+        self, illumination: Illumination, incoming: Channel = _SPECULAR
+    ) -> tuple[SheetCurrent, ...]:
+        """The mesh and the current on each sheet. Islands are whole, so they may stick out of the cell."""
+        lattice = self._lattice
+        corners, densities = (
+            [[np.zeros((0, 4, 2))] for _ in self.sheets],
+            [[np.zeros((0, 2), dtype=complex)] for _ in self.sheets],
+        )
+        if lattice.islands:
+            plan, level = self._plan(illumination.frequency), self.level_for(illumination)
+            ports = stack_ports(self.stack, self.period, illumination, height=self.height)
+            column = _channel_order(ports)[ports.channels.index(incoming)]
+            along_z = illumination.wavenumbers(self.period, np.array(incoming.order))
+            along_y = illumination.wavenumbers_y(self.height, np.array(incoming.order_y))
+            cosine = np.sqrt(1 - (along_z**2 + along_y**2) / vacuum_wavenumber(illumination.frequency) ** 2)
+            incident = (VACUUM_IMPEDANCE * cosine) ** -0.5  # H of a wave of unit power, in TE and in TM
+            amplitudes = _solution(plan, level, _as_te(illumination)).amplitudes
+            for island, number, own in zip(lattice.islands, lattice.shape_of, amplitudes, strict=True):
+                shape = _reduction(plan, level).shapes[number]
+                corners[island.sheet].append(as_pairs(shape.mesh.corners) + island.centre)
+                densities[island.sheet].append(
+                    (shape.sources[1:] @ own[:, column] / (shape.mesh.areas * incident)).T
+                )
+        return tuple(
+            SheetCurrent(np.concatenate(a), np.concatenate(b))
+            for a, b in zip(corners, densities, strict=True)
+        )
+
+    @property
+    def _lattice(self) -> Lattice:
+        return _lattice(self.stack, self.period, self.height, self.sheets)
+
+    def _plan(self, frequency: float) -> Plan:
+        plan = _plan(self._lattice, band_top(self._lattice, frequency))
+        plan.check_orders(frequency)
+        return plan
+
+
+def _as_te(illumination: Illumination) -> Illumination:
+    """One solve holds both polarisations, so it is stored under this one."""
+    return replace(illumination, polarization="TE")
+
+
+def _channel_order(ports: Ports) -> np.ndarray:
+    """Where each channel stands under a TE illumination, which lists the TE half first."""
+    count = len(ports.channels)
+    return np.roll(np.arange(count), 0 if ports.transverse_electric[0] else count // 2)
+
+
+def _matrices(plan: Plan, level: int, illumination: Illumination) -> list[ComplexArray]:
+    return [_solution(plan, coarser, _as_te(illumination)).matrix for coarser in range(level + 1)]
+
+
+@lru_cache(maxsize=64)
+def _solution(plan: Plan, level: int, illumination: Illumination) -> Solution:
+    period, height = plan.lattice.cell
+    ports = stack_ports(plan.lattice.stack, period, illumination, height=height)
+    return System(plan, _reduction(plan, level), illumination).solve(ports)

@@ -1,0 +1,122 @@
+"""What is fixed for one cell and one band of frequencies: the coarse meshes, the split, and the limits."""
+
+import math
+
+import numpy as np
+
+from scattering.constants import VACUUM_IMPEDANCE
+from scattering.metal.polygons.geometry import CellTooLarge
+from scattering.metal.polygons.integrals import POINTS_PER_IMAGE_DISTANCE
+from scattering.metal.polygons.kernels import CUTOFF, REACH, StaticKernel, mean_permittivities, static_kernel
+from scattering.metal.polygons.lattice import Lattice, Link, coarse_meshes
+from scattering.metal.polygons.mesh import Mesh, element_count, subdivide
+from scattering.stack import vacuum_wavenumber
+
+DIVISIONS = (1, 2, 3, 4, 6)  # of each side of the coarse mesh, at each level
+
+MOST_BYTES = 1.2e9  # of the matrices between elements
+MOST_ORDER_ISLANDS = 50_000  # Floquet orders times islands
+MOST_ORDERS = 6000
+MOST_GAUSS_POINTS = 60_000  # on one island; a thin slab needs many
+
+_DYNAMIC_CUTOFF = 10.0  # k over the medium's wavenumber, beyond which the kernels count as static
+
+
+def band_top(lattice: Lattice, frequency: float) -> float:
+    """The highest frequency of the octave that holds this one. The lowest band reaches down to 0."""
+    lowest = 1 / (max(shape.size for shape in lattice.shapes) * _wavenumber(lattice, 1.0))
+    return lowest * 2.0 ** max(0, math.ceil(math.log2(frequency / lowest)))
+
+
+def _wavenumber(lattice: Lattice, frequency: float) -> float:
+    """The largest in the mean medium of a sheet."""
+    return vacuum_wavenumber(frequency) * float(np.abs(mean_permittivities(lattice.stack)).max()) ** 0.5
+
+
+class Plan:
+    """`frequency` is the top of the band."""
+
+    def __init__(self, lattice: Lattice, frequency: float) -> None:
+        self.lattice, self.frequency = lattice, frequency
+        sizes, side = [shape.size for shape in lattice.shapes], math.sqrt(lattice.cell.prod())
+        # A wider split means fewer Floquet orders, and more neighbours.
+        self.split = float(np.clip(max(sizes) / 4, side / 25, side / 10))
+        self.check_orders(frequency / 2 if frequency > band_top(lattice, frequency / 3) else 0.0)
+        self.links = lattice.links(REACH * self.split)
+        # These are integrated element by element. For the others the islands' grids are fine enough.
+        self.close_links = [
+            link
+            for link in self.links
+            if link.distance < min(1.5 * self.split, 0.5 * max(sizes[link.test], sizes[link.source]))
+        ]
+        sheets = range(len(lattice.sheets))
+        self._kernels = {
+            (a, b): static_kernel(lattice.stack, (a, b), self.split, max(sizes))
+            for a in sheets
+            for b in sheets[a:]
+        }
+        self._check_thin_slabs()
+        self.coarse = coarse_meshes(lattice, _wavenumber(lattice, frequency))
+        self.levels = sum(self._bytes(divisions) <= MOST_BYTES for divisions in DIVISIONS)
+        self.check_level(1)  # an error estimate needs two levels
+
+    def kernel(self, link: Link) -> StaticKernel:
+        return self.sheet_kernel(self.lattice.shapes[link.test].sheet, self.lattice.shapes[link.source].sheet)
+
+    def sheet_kernel(self, first: int, second: int) -> StaticKernel:
+        return self._kernels[min(first, second), max(first, second)]
+
+    def meshes(self, level: int) -> list[Mesh]:
+        return [subdivide(coarse, DIVISIONS[level]) for coarse in self.coarse]
+
+    def scales(self, shape: int) -> tuple[float, float]:
+        """The wavenumber beside a shape, and its |Z_s| over ωμ0/2, at the top of the band."""
+        sheet, k0 = self.lattice.shapes[shape].sheet, vacuum_wavenumber(self.frequency)
+        impedance = abs(self.lattice.sheets[sheet].conductor.impedance(self.frequency))
+        return k0 * abs(mean_permittivities(self.lattice.stack)[sheet]) ** 0.5, 2 * impedance / (
+            k0 * VACUUM_IMPEDANCE
+        )
+
+    def cutoff(self, frequency: float) -> float:
+        """The largest tangential wavenumber of the Floquet sum."""
+        return max(CUTOFF / self.split, _DYNAMIC_CUTOFF * _wavenumber(self.lattice, frequency))
+
+    def check_orders(self, frequency: float) -> None:
+        orders = np.prod(1 + self.cutoff(frequency) * self.lattice.cell / math.pi) * math.pi / 4
+        most = min(MOST_ORDERS, MOST_ORDER_ISLANDS // len(self.lattice.islands))
+        if orders > most:
+            period, height = self.lattice.cell * _wavenumber(self.lattice, frequency) / (2 * math.pi)
+            raise CellTooLarge(
+                f"the cell, at least {period:.3g} by {height:.3g} wavelengths, needs {orders:.0f} Floquet "
+                f"orders; with this many pieces of metal the solver's limit is {most}"
+            )
+
+    def check_level(self, level: int) -> None:
+        if level >= self.levels:
+            divisions = DIVISIONS[min(level, len(DIVISIONS) - 1)]
+            elements = sum(element_count(coarse, divisions) for coarse in self.coarse)
+            raise CellTooLarge(
+                f"the metal has too much detail: its {elements} elements need "
+                f"{self._bytes(divisions) / 1e9:.1f} GB, and the solver's limit is {MOST_BYTES / 1e9:g} GB"
+            )
+
+    def _check_thin_slabs(self) -> None:
+        for link in self.close_links:
+            kernel, shape = self.kernel(link), self.lattice.shapes[link.test]
+            if (
+                len(kernel.widths)
+                and shape.area * (POINTS_PER_IMAGE_DISTANCE / kernel.image_distance) ** 2 > MOST_GAUSS_POINTS
+            ):
+                raise CellTooLarge(
+                    f"a slab beside the metal is too thin for pieces {shape.size * 1e6:.4g} µm across"
+                )
+
+    def _bytes(self, divisions: int) -> float:
+        counts = [element_count(coarse, divisions) for coarse in self.coarse]
+        total = 0.0
+        for link in self.close_links:
+            arrays = 4 if len(self.kernel(link).widths) else 1
+            total += (
+                counts[link.test] * counts[link.source] * (8 * (arrays + 2) if link.to_itself else 4 * arrays)
+            )
+        return total
