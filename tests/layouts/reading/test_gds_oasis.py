@@ -1,0 +1,134 @@
+"""Files that KLayout wrote give the area that KLayout itself finds in them."""
+
+import klayout.db as kdb
+import numpy as np
+import pytest
+import shapely
+
+from layouts.reading.gds_oasis import read_in_this_process
+from layouts.reading.layout_file import read_layout
+from layouts.reading.outlines import drawn_area
+from metasurface_io.errors import InputError
+
+
+def tangled_layout(seed, dbu=0.001):
+    """Three levels of turned, mirrored, scaled and arrayed cells, with paths, holes and overlaps."""
+    random = np.random.default_rng(seed)
+    layout = kdb.Layout()
+    layout.dbu = dbu
+    metal, other = layout.layer(3, 0), layout.layer(7, 0)
+    leaf, middle, top = (layout.create_cell(name) for name in ("LEAF", "MIDDLE", "TOP"))
+    ring = kdb.Polygon(kdb.Box(0, 0, 9000, 6000))
+    ring.insert_hole(kdb.Box(1000, 2000, 4000, 5000))  # written as a keyhole
+    leaf.shapes(metal).insert(ring)
+    leaf.shapes(metal).insert(kdb.Polygon.ellipse(kdb.Box(8000, 4000, 13000, 9000), 24))
+    spine = [kdb.Point(0, -3000), kdb.Point(8000, -3000), kdb.Point(8000, -9000), kdb.Point(12000, -13000)]
+    for shift, (start, end) in enumerate([(0, 0), (400, 400), (100, 900)]):
+        leaf.shapes(metal).insert(kdb.Path(spine, 800, start, end).moved(-2000 * shift, -2000 * shift))
+    leaf.shapes(metal).insert(kdb.Text("not metal", 0, 0))
+    leaf.shapes(other).insert(kdb.Box(0, 0, 50000, 50000))
+    for column in range(5):  # OASIS makes a repetition of these
+        middle.shapes(metal).insert(kdb.Box(0, 0, 500, 700).moved(1500 * column, 30000))
+    for parent, child in ((middle, leaf), (middle, leaf), (top, middle), (top, leaf)):
+        x, y, *steps = random.integers(-40000, 40000, 6).tolist()
+        turn = kdb.ICplxTrans(
+            random.choice([1, 1.5]), random.choice([0.0, 90, 180, 30]), random.random() < 0.5, x, y
+        )
+        parent.insert(
+            kdb.CellInstArray(child.cell_index(), turn, kdb.Vector(*steps[:2]), kdb.Vector(*steps[2:]), 2, 3)
+        )
+    return layout
+
+
+def klayouts_area(layout):
+    region = kdb.Region(layout.top_cell().begin_shapes_rec(layout.layer(3, 0))).merged()
+    polygons = [
+        shapely.Polygon(
+            [(p.x, p.y) for p in polygon.each_point_hull()],
+            [[(p.x, p.y) for p in polygon.each_point_hole(hole)] for hole in range(polygon.holes())],
+        )
+        for polygon in region.each()
+    ]
+    return shapely.transform(shapely.union_all(shapely.make_valid(polygons)), lambda p: p * layout.dbu * 1e-6)
+
+
+@pytest.mark.parametrize("suffix", ["gds", "oas"])
+@pytest.mark.parametrize(("seed", "dbu"), [(0, 0.001), (1, 0.0001), (2, 1.0), (3, 0.0254)])
+def test_the_area_is_klayouts(tmp_path, suffix, seed, dbu):
+    layout = tangled_layout(seed, dbu)
+    layout.write(str(path := tmp_path / f"cell.{suffix}"))
+    found = shapely.union_all(drawn_area(read_in_this_process(path, None, "3").shapes)[0])
+    expected = klayouts_area(layout)
+    assert (found ^ expected).area < 0.5 * dbu * 1e-6 * expected.length  # KLayout rounds to its grid
+
+
+def written(tmp_path, change=None, suffix="gds"):
+    layout = tangled_layout(0)
+    if change:
+        change(layout)
+    layout.write(str(path := tmp_path / f"cell.{suffix}"))
+    return path
+
+
+def huge_array(layout, layer=3):
+    dot = layout.create_cell("DOT")
+    dot.shapes(layout.layer(layer, 0)).insert(kdb.Box(0, 0, 1, 1))
+    steps = kdb.Vector(2, 0), kdb.Vector(0, 2)
+    layout.cell("TOP").insert(kdb.CellInstArray(dot.cell_index(), kdb.Trans(), *steps, 30000, 30000))
+
+
+def line_of_no_width(layout):
+    layout.cell("LEAF").shapes(layout.layer(3, 0)).insert(kdb.Path([kdb.Point(0, 0), kdb.Point(90, 0)], 0))
+
+
+def absent_cell(layout):
+    layout.cell("LEAF").clear()
+    layout.cell("LEAF").ghost_cell = True
+
+
+@pytest.mark.parametrize(
+    ("change", "cell", "layer", "message"),
+    [
+        (None, None, None, r"several layers \(3, 7\)"),
+        (None, None, "4", "nothing on layer 4; it has 3, 7"),
+        (None, None, "3/1", "it has 3/0, 7/0"),
+        (None, "UNIT", "3", "no cell 'UNIT'; it has TOP, .*LEAF"),
+        (lambda layout: layout.create_cell("SPARE"), None, "3", "several top cells .*SPARE"),
+        (huge_array, None, "3", r"4,500,\d{3},\d{3} vertices .* limit of 100,000"),
+        (line_of_no_width, None, "3", "layer 3/0 of LEAF has a path of no width"),
+        (absent_cell, None, "3", "places the cell LEAF, but doesn't hold it"),
+    ],
+)
+def test_refusals_name_what_there_is(tmp_path, change, cell, layer, message):
+    with pytest.raises(InputError, match=message):
+        read_in_this_process(written(tmp_path, change), cell, layer)
+
+
+def test_a_huge_array_on_another_layer_is_never_expanded(tmp_path):
+    path = written(tmp_path, lambda layout: huge_array(layout, layer=9))
+    assert read_layout(path, "top", "3").cell == "TOP"
+
+
+@pytest.mark.parametrize("suffix", ["gds", "oas"])
+def test_a_file_that_is_cut_short(tmp_path, suffix, capfd):
+    path = written(tmp_path, suffix=suffix)
+    path.write_bytes(path.read_bytes()[:-40])
+    with pytest.raises(InputError, match=f"cell.{suffix}: is damaged or cut short"):
+        read_layout(path, layer="3")
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (None, "no such file"),
+        (b"", "is empty"),
+        (b"AC1027\0", "a DWG file"),
+        (b"x,y\n", "no GDSII, OASIS or DXF"),
+    ],
+)
+def test_what_is_no_layout(tmp_path, content, message):
+    if content is not None:
+        (tmp_path / "cell.gds").write_bytes(content)
+    with pytest.raises(InputError, match=message):
+        read_layout(tmp_path / "cell.gds")
