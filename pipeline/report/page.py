@@ -68,6 +68,12 @@ def page_html(
         rays=port_rays(studies.network.port_set) if studies.network else [],
         sheets=sheets,
         subcells=tables.subcell_table(subcell_rows, findings),
+        patches=tables.patch_table(design.drawn or design.cell),
+        polarizations=sorted({wave.polarization for wave in design_waves(spec)}),
+        has_bounds=any(outcome.goal.is_bound for outcome in studies.best.outcomes),
+        has_plain_goals=not all(outcome.goal.is_bound for outcome in studies.best.outcomes),
+        lossless=_lossless_parts(studies),
+        size_labels=[],
         versions=versions(),
         file_groups=files.file_groups(folder),
         documents=files.documents(folder),
@@ -79,6 +85,16 @@ def page_html(
     )
 
 
+def _lossless_parts(studies: Studies) -> list[str]:
+    spec = studies.findings.spec
+    parts = {
+        "the metal": studies.on_metal and (spec.process is None or spec.process.conductor.lossless),
+        "the slabs": bool(spec.slabs) and not any(slab.loss_tangent for slab in spec.slabs),
+        "the ground": spec.grounded and spec.ground.lossless,
+    }
+    return [name for name, lossless in parts.items() if lossless]
+
+
 def _key_figures(studies: Studies) -> list[KeyFigure]:
     """The answers that follow the verdict: over what band, and how many survive."""
     figures = []
@@ -86,11 +102,11 @@ def _key_figures(studies: Studies) -> list[KeyFigure]:
         whole, power = sweep.common_band("accept"), sweep.common_band("power")
         if whole:
             figures.append(
-                KeyFigure("Bandwidth within accept", *wording.band_text(whole, "frequency"), "frequency")
+                KeyFigure("Band that meets the targets", *wording.band_text(whole, "frequency"), "frequency")
             )
         if power and power != whole:
             figures.append(
-                KeyFigure("Bandwidth, phases free", *wording.band_text(power, "frequency"), "frequency")
+                KeyFigure("Band, phases free", *wording.band_text(power, "frequency"), "frequency")
             )
     if sweep := studies.angle:
         bands = [item.band for item in sweep.bandwidths if item.criterion == "accept"]

@@ -5,6 +5,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from layouts.cell import UnitCell
+from layouts.free_patches import patch_sizes
 from pipeline.records.verdict import Findings
 from pipeline.report import wording
 from pipeline.spec import Target
@@ -207,6 +209,25 @@ def subcell_table(rows: Sequence[Mapping[str, str]], findings: Findings) -> Tabl
     kept = [key for key in heads if key not in dull]
     cells = [[Cell(texts[key][index]) for key in kept] for index in range(len(rows))]
     return Table([heads[key] for key in kept], cells, labels=kept.index("centre_um"))
+
+
+def patch_table(cell: UnitCell | None) -> Table | None:
+    if cell is None or not cell.free:
+        return None
+    head = [
+        Cell("Sheet"),
+        Cell("Patch"),
+        Cell("Centre", "µm along z"),
+        Cell("Width", "µm along z"),
+        Cell("Length", "µm along y"),
+    ]
+    rows = [
+        [Cell(str(sheet)), Cell(str(number)), *(Cell(wording.number(1e6 * size, ".3f")) for size in sizes)]
+        for sheet, patches in enumerate(patch_sizes(cell), 1)
+        for number, sizes in enumerate(zip(*patches, strict=True), 1)
+    ]
+    first = int(len(cell.atoms) == 1)
+    return Table(head[first:], [row[first:] for row in rows], labels=2 - first)
 
 
 def _subcell_text(key: str, value: str) -> str:
