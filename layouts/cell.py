@@ -6,7 +6,7 @@ from typing import Literal
 
 from scattering.conductors import Conductor
 
-AtomKind = Literal["gap", "meander", "strip", "patch"]
+AtomKind = str  # a key of layouts.atoms.KINDS
 
 
 @dataclass(frozen=True)
@@ -48,19 +48,25 @@ class Subcell:
         return self.width if self.field_axis == "y" else self.height
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Atom:
-    """One subcell's metal.
-
-    gap: a straight slot of width `size` across E, through the subcell's centre.
-    meander: a slot of the process's minimum gap along a cosine of amplitude `size`.
-    strip: an unbroken strip of width `size` along E.
-    patch: a centred rectangle, `size` shorter than the subcell along E and `width` across it.
-    """
+    """One subcell's metal. Its kind's file in layouts/atoms says what the sizes are."""
 
     kind: AtomKind
-    size: float
-    width: float | None = None
+    sizes: tuple[float, ...]
+
+    def __init__(self, kind: AtomKind, *sizes: float) -> None:
+        object.__setattr__(self, "kind", kind)
+        object.__setattr__(self, "sizes", sizes)
+
+    @property
+    def size(self) -> float:
+        return self.sizes[0]
+
+    @property
+    def width(self) -> float | None:
+        """The second size, as tables and results call it."""
+        return self.sizes[1] if len(self.sizes) > 1 else None
 
 
 SheetAtoms = tuple[tuple[Atom, ...], ...]  # (sheet, subcell)
@@ -77,3 +83,9 @@ class UnitCell:
     centres: tuple[tuple[float, ...], ...] | None = None
     breadths: tuple[tuple[float, ...], ...] | None = None
     free: bool = False  # the atoms stand at their `centres`, not in equal subcells
+
+    @property
+    def atom_centres(self) -> tuple[tuple[float, ...], ...]:
+        """The `centres`, or else those of equal subcells."""
+        even = tuple((index + 0.5) * self.period / len(self.atoms[0]) for index in range(len(self.atoms[0])))
+        return self.centres or (even,) * len(self.atoms)

@@ -66,8 +66,7 @@ def write_coupons(
 
 
 def _describe(atom: Atom) -> str:
-    sizes = [atom.size] if atom.width is None else [atom.size, atom.width]
-    return " ".join([atom.kind, "x".join(f"{round(size * 1e6, 4):.10g}um" for size in sizes)])
+    return " ".join([atom.kind, "x".join(f"{round(size * 1e6, 4):.10g}um" for size in atom.sizes)])
 
 
 def _draw_coupon_mask(

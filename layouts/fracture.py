@@ -14,7 +14,7 @@ def fracture(shape: BaseGeometry, axis: int = 0) -> list[Points]:
     """Open rings that tile a shape whose vertices are whole steps.
 
     Cuts lie where coordinate `axis` is constant, and meet sloping edges only at their vertices, so no
-    edge moves. Across a meander that is at the domes.
+    edge moves. Across a wavy slot that is at the domes.
     """
     rings = []
     for polygon in polygon_parts(shape):

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from layouts.cell import Atom, AtomKind, Process, Subcell, UnitCell
+from layouts.atoms import FREE_KIND
+from layouts.cell import Atom, Process, Subcell, UnitCell
 from layouts.grid import Points, nearest_steps, snap_points
-
-FREE_KIND: AtomKind = "patch"
 
 
 class PatchSizes(NamedTuple):

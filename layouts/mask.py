@@ -83,5 +83,5 @@ def draw_bare_cell(cell: UnitCell, process: Process) -> Drawing:
 
 
 def _pieces(shape: BaseGeometry, cell: UnitCell) -> list[Points]:
-    """Cut along E, which crosses a meander squarely."""
+    """Cut along E, which crosses a wavy slot squarely."""
     return fracture(shape, axis=0 if cell.subcell.field_axis == "y" else 1)

@@ -1,19 +1,30 @@
-"""The rectangle that stands for an atom in the full-wave model: the one with the table's admittance."""
+"""The rectangle in thin metal that stands for an atom in the quick models, and how it answers an etch."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
-from layouts.atoms import room
+from layouts.atoms import KINDS, STRAIGHT_KIND, room
 from layouts.cell import Atom
 from meta_atom_lut.lookup import admittance
-from meta_atom_lut.meanders import facing_length
+from meta_atom_lut.model import opening, thin_rectangle
 from meta_atom_lut.table import Table, TableSetup
-from meta_atom_lut.uniform_sheet import SizeCurve, gap_curve, sheet_admittance, strip_curve
+from meta_atom_lut.uniform_sheet import (
+    SizeCurve,
+    gap_curve,
+    sheet_admittance,
+    strip_curve,
+    thin_breadth,
+    thin_slot,
+)
 from scattering.metal.rectangles.expansion import MEDIUM
 
 _TRIAL_RESISTANCE = 0.1  # ohms per square, about that of a good metal at millimetre waves
+# A table gives an atom's admittance at normal incidence only. The part of it that varies with k_z is about
+# this share, and so much of what the table adds to our model and its etch is in doubt.
+_NONLOCAL_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -23,56 +34,62 @@ class Equivalent:
     # An etch bias b multiplies the gap by (1 + b/slot)^exponent.
     slot: float = 1.0
     exponent: float = 1.0
+    doubt: float = 0.0  # m: the etch of this atom that would change as much as is uncertain about it
 
     def etched_gap(self, bias: float) -> float:
         # An etch that would close the slot leaves a thousandth of it.
         return float(self.gap * max(1 + bias / self.slot, 1e-3) ** self.exponent)
 
 
-def etched_setup(table: Table) -> TableSetup:
-    """A calibration's etch widens the isolation too, which counts once the incidence is oblique."""
-    cell = table.setup.subcell
-    if not table.etch_bias or not cell.isolation:
-        return table.setup
-    bias = min(max(table.etch_bias, -0.5 * cell.isolation), 0.5 * room.breadth(cell))
-    return replace(table.setup, subcell=replace(cell, isolation=cell.isolation + bias))
+def computed_equivalent(setup: TableSetup, atom: Atom) -> Equivalent:
+    """By our own model. In thin metal a rectangle stands for itself."""
+    gap, breadth = thin_rectangle(setup, atom)
+    if not gap:
+        side = thin_slot(setup, setup.subcell.across_field - atom.size)
+        return Equivalent(0.0, breadth, doubt=float(side.error / side.slope))
+    width, length = opening(atom, setup.subcell, setup.process)
+    thin = thin_slot(setup, width)
+    exponent = length * width * thin.slope / thin.gap
+    return Equivalent(gap, breadth, width, float(exponent), float(thin.error / thin.slope))
 
 
-def equivalent(table: Table, atom: Atom, breadth: float) -> Equivalent:
-    """`breadth` is that of the metal drawn beside a gap or a meander. A patch stands for itself."""
-    setup = table.setup
-    if atom.kind == "patch":
-        return Equivalent(atom.size, atom.width or breadth, atom.size)
-    if atom.kind == "strip":
-        return Equivalent(0.0, _size(strip_curve(setup), table, atom))
-    etched = etched_setup(table)
-    curve, breadth = gap_curve(etched), breadth - (etched.subcell.isolation - setup.subcell.isolation)
-    straight = atom if atom.kind == "gap" else Atom("gap", setup.process.min_gap)
-    step = 1.001
-    narrow, wide = (_size(curve, table, Atom("gap", straight.size * factor)) for factor in (1, step))
-    exponent = float(np.log(wide / narrow) / np.log(step)) or 1.0
-    if atom.kind == "meander":  # each length of a narrow slot loses as much as a straight one
-        exponent *= facing_length(atom.size, setup.subcell, setup.process)
-    return Equivalent(_size(curve, table, atom), breadth, straight.size, exponent)
+def tabulated_equivalent(table: Table, atom: Atom) -> Equivalent:
+    """The one that has the table's admittance. A calibration's etch narrows its breadth too."""
+    setup, bias, circuit = table.setup, table.etch_bias or 0.0, KINDS[atom.kind].circuit
+    ours = computed_equivalent(setup, atom)
+    if circuit == "resistive":  # a calibration changes these by its etch alone
+        return replace(ours, gap=ours.etched_gap(bias), breadth=max(ours.breadth - bias, 0.5 * ours.breadth))
+    reactance = (1 / admittance(table, atom)).imag
+    if circuit == "inductive":
+        breadth = float(strip_curve(setup).size(reactance))
+        unexplained = ours.breadth - bias - breadth
+        return replace(ours, breadth=breadth, doubt=ours.doubt + _NONLOCAL_SHARE * abs(unexplained))
+    gap, slot = float(table_gap_curve(table).size(reactance)), max(ours.slot + bias, 0.1 * ours.slot)
+    unexplained = slot / ours.exponent * math.log(gap / ours.etched_gap(bias))
+    breadth = thin_breadth(setup, room.breadth(setup.subcell), bias)
+    return Equivalent(gap, breadth, slot, ours.exponent, ours.doubt + _NONLOCAL_SHARE * abs(unexplained))
 
 
-def _size(curve: SizeCurve, table: Table, atom: Atom) -> float:
-    return float(curve.size((1 / admittance(table, atom)).imag))
+def table_gap_curve(table: Table) -> SizeCurve:
+    return gap_curve(table.setup, table.etch_bias or 0.0)
 
 
 @lru_cache(maxsize=16)
 def sheet_resistance(table: Table) -> float:
     """The process's sheet resistance, raised to explain any further loss in the table's measured gaps."""
-    setup, stated = etched_setup(table), table.setup.process.sheet_resistance
-    rows = [row for row in table.rows if row.origin == "measured" and row.atom.kind == "gap"]
+    setup, stated = table.setup, table.setup.process.sheet_resistance
+    rows = [row for row in table.rows if row.origin == "measured" and row.atom.kind == STRAIGHT_KIND]
     if not any(row.admittance.real > 0 for row in rows):
         return stated
-    curve = gap_curve(setup)
+    curve, breadth = (
+        table_gap_curve(table),
+        thin_breadth(setup, room.breadth(setup.subcell), table.etch_bias or 0.0),
+    )
     trial = replace(setup, process=replace(setup.process, sheet_resistance=stated + _TRIAL_RESISTANCE))
     extra = []
     for row in rows[:: 1 + len(rows) // 6]:
-        gap = _size(curve, table, row.atom)
+        gap = float(curve.size((1 / row.admittance).imag))
         computed = float(curve.impedance(gap).real)
-        raised = (1 / sheet_admittance(trial, gap, room.breadth(setup.subcell), resolution=MEDIUM)).real
+        raised = (1 / sheet_admittance(trial, gap, breadth, resolution=MEDIUM)).real
         extra.append(_TRIAL_RESISTANCE * ((1 / row.admittance).real - computed) / (raised - computed))
     return stated + max(0.0, float(np.median(extra)))

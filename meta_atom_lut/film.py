@@ -1,16 +1,17 @@
 """The two-dimensional table of resistive patches: the gap sets C, and the width across E sets R."""
 
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 from scipy.interpolate import RectBivariateSpline
 from scipy.optimize import least_squares
 
-from layouts.atoms import patch, size_range
+from layouts.atoms import KINDS
 from layouts.cell import Atom
 from meta_atom_lut.table import Table
-from meta_atom_lut.uniform_sheet import place_fraction, size_place
 from metasurface_io.errors import InputError
 from scattering.constants import ComplexArray, RealArray
 
@@ -19,22 +20,24 @@ class FilmLookup:
     """Interpolates ln Z in the coordinates (ln tan(π gap/2 pitch), ln tan(π width/2 pitch))."""
 
     def __init__(self, table: Table) -> None:
-        self._process, cell = table.setup.process, table.setup.subcell
-        self.pitches = np.array([cell.along_field, cell.across_field])
-        values = {(row.atom.size, row.atom.width): row.admittance for row in table.rows if row.atom.width}
-        gaps, widths = (sorted({size[axis] or 0.0 for size in values}) for axis in (0, 1))
+        assert table.setup.film_kind is not None
+        self._kind, self._setup = KINDS[table.setup.film_kind], table.setup
+        values = {row.atom.sizes: row.admittance for row in table.rows if row.atom.kind == self._kind.name}
+        gaps, widths = (sorted({sizes[axis] for sizes in values}) for axis in (0, 1))
         if min(len(gaps), len(widths)) < 2 or len(values) != len(gaps) * len(widths):
-            cause = "patch rows must pair each of two or more gaps with each of two or more widths"
+            cause = (
+                f"{self._kind.name} rows must pair each of two or more gaps with each of two or more widths"
+            )
             raise InputError(table.source, "width_um", cause)
-        axes = size_place(np.array(gaps) / self.pitches[0]), size_place(np.array(widths) / self.pitches[1])
+        axes = self._places([gaps, widths])
         logarithm = -np.log(np.array([[values[gap, width] for width in widths] for gap in gaps]))
         degrees = {"kx": min(3, len(gaps) - 1), "ky": min(3, len(widths) - 1)}
         self._parts = [
             RectBivariateSpline(*axes, part, **degrees) for part in (logarithm.real, logarithm.imag)
         ]
-        drawable = [size_range("patch", cell, self._process), patch.width_range(cell, self._process)]
+        drawable = self._kind.ranges(self._setup.subcell, self._setup.process)
         sizes = np.clip([[gaps[0], gaps[-1]], [widths[0], widths[-1]]], *np.array(drawable).T[..., None])
-        self.lower, self.upper = size_place(sizes.T / self.pitches)
+        self.lower, self.upper = np.transpose(self._places(sizes))
 
     def at(self, places: RealArray) -> ComplexArray:
         """The admittance at places (..., 2)."""
@@ -42,11 +45,16 @@ class FilmLookup:
         return np.exp(-size - 1j * phase)
 
     def place(self, atom: Atom) -> RealArray:
-        return size_place(np.array([atom.size, atom.width]) / self.pitches)
+        return np.array(self._places(atom.sizes))
 
     def atom_at(self, place: RealArray) -> Atom:
-        sizes = self.pitches * place_fraction(np.clip(place, self.lower, self.upper))
-        return Atom("patch", *(self._process.snap(size) for size in sizes.tolist()))
+        """Not on the grid."""
+        sizes = zip(self._kind.sizes, place, strict=True)
+        return Atom(self._kind.name, *(float(size.at(one, self._setup.subcell)) for size, one in sizes))
+
+    def atom_near(self, place: RealArray) -> Atom:
+        sizes = self.atom_at(np.clip(place, self.lower, self.upper)).sizes
+        return Atom(self._kind.name, *map(self._setup.process.snap, sizes))
 
     def admittance(self, atom: Atom) -> complex:
         return complex(self.at(self.place(atom)))
@@ -59,7 +67,7 @@ class FilmLookup:
         def error(place: RealArray) -> RealArray:
             return np.array([complex(self.at(place)) - wanted]).view(np.float64) / scale
 
-        return self.atom_at(least_squares(error, start, bounds=(self.lower - 1e-9, self.upper + 1e-9)).x)
+        return self.atom_near(least_squares(error, start, bounds=(self.lower - 1e-9, self.upper + 1e-9)).x)
 
     def convex_region(self) -> tuple[complex, ...]:
         """The corners of a large convex polygon of admittances that can all be drawn."""
@@ -82,6 +90,11 @@ class FilmLookup:
             region = region.intersection(shapely.Polygon(corners.view(np.float64).reshape(-1, 2)))
             rim = rim[((rim - cut) * outward.conjugate()).real < 0]
         return tuple(complex(*corner) for corner in region.exterior.coords[:-1])
+
+    def _places(self, sizes: Iterable[ArrayLike]) -> list[RealArray]:
+        return [
+            one.place(size, self._setup.subcell) for one, size in zip(self._kind.sizes, sizes, strict=True)
+        ]
 
     def _grid(self, count: int) -> RealArray:
         return np.stack(np.meshgrid(*np.linspace(self.lower, self.upper, count).T, indexing="ij"), axis=-1)

@@ -1,65 +1,96 @@
-"""Our computed admittance of any atom.
+"""Our computed admittance of any atom, by way of the rectangle in thin metal that has the same.
 
-A meander, or a gap in thick metal, is far smaller than its patch. It acts as the straight gap in thin metal
-that has the same static capacitance, and the full-wave solver gives that gap's admittance.
+| The atom | Its rectangle |
+|---|---|
+| is a rectangle | itself |
+| is a wavy slot | the straight gap with its static capacitance |
+| has any other shape | the gap or strip with the reactance that the polygon solver finds for it |
+
+Thick metal then moves the rectangle's edges outwards.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
+import shapely
 
-from layouts.atoms import room
-from layouts.cell import Atom
-from meta_atom_lut import meanders
+from layouts.atoms import KINDS, room
+from layouts.atoms.kind import Kind, Rectangle
+from layouts.atoms.wavy_slot import WavySlot
+from layouts.cell import Atom, Process, Subcell
+from layouts.unit_cell import moved
+from meta_atom_lut.electrostatics import wavy_slots
 from meta_atom_lut.table import TableSetup
-from meta_atom_lut.uniform_sheet import permittivities, sheet_admittance, static_gap_curve
-from scattering.constants import VACUUM_PERMITTIVITY, ComplexArray
+from meta_atom_lut.uniform_sheet import (
+    sheet_admittance,
+    static_gap_curve,
+    thin_breadth,
+    thin_slot,
+)
+from scattering.constants import ComplexArray
 
-_TRIAL_BIAS = 0.15  # of the minimum gap; a meander's gain is linear in ln(slot width) to either side
+_SOLVED_SIZES = 7  # of a kind that goes to the polygon solver
+
+
+class Opening(NamedTuple):
+    """Where a capacitive atom faces its other half, or its neighbour along E."""
+
+    width: float  # the least
+    # ∫ (width / distance to the other bank) ds along one bank, over the breadth: 1 for a straight slot.
+    # Moving the edges changes the capacitance this many times as much as a straight slot's.
+    length: float
 
 
 def admittances(
     setup: TableSetup, atoms: Sequence[Atom], etch_bias: float = 0.0, incidence: float = 0.0
 ) -> ComplexArray:
     """Siemens per square for a uniform sheet of each atom, after an etch that widens gaps by `etch_bias`."""
-    values = []
-    for atom in atoms:
-        if atom.kind == "strip":
-            gap, breadth = 0.0, atom.size - etch_bias
-        elif atom.kind == "patch":
-            gap, breadth = atom.size + etch_bias, (atom.width or room.breadth(setup.subcell)) - etch_bias
-        else:
-            gap, breadth = equivalent_gap(setup, atom, etch_bias), room.breadth(setup.subcell, etch_bias)
-        values.append(sheet_admittance(setup, gap, breadth, incidence))
-    return np.array(values, dtype=complex)
+    rectangles = [thin_rectangle(setup, atom, etch_bias) for atom in atoms]
+    return np.array([sheet_admittance(setup, *one, incidence) for one in rectangles], dtype=complex)
 
 
-def equivalent_gap(setup: TableSetup, atom: Atom, etch_bias: float = 0.0) -> float:
-    """The straight gap in thin metal with the static capacitance of this gap or meander."""
-    cell, process = setup.subcell, setup.process
-    wavy = atom.kind == "meander" and atom.size > 0
-    slot_width = (process.min_gap if atom.kind == "meander" else atom.size) + etch_bias
-    if not wavy and not process.metal_thickness:
-        return slot_width
-    # The etch of the isolation changes both capacitances alike, so one curve serves every bias.
-    curve, angular_frequency = static_gap_curve(setup)
-    capacitance = -1 / (angular_frequency * float(curve.impedance(slot_width).imag))
-    slot_length = room.breadth(cell)
-    if wavy:
-        capacitance *= _meander_gain(setup, atom.size, etch_bias)
-        slot_length *= meanders.facing_length(atom.size, cell, process) if process.metal_thickness else 1.0
-    # The slot's walls are parallel plates, filled with what lies above the sheet.
-    walls = (
-        VACUUM_PERMITTIVITY * permittivities(setup)[0] * process.metal_thickness * slot_length / slot_width
+def thin_rectangle(setup: TableSetup, atom: Atom, etch_bias: float = 0.0) -> Rectangle:
+    kind, cell = KINDS[atom.kind], setup.subcell
+    if exact := kind.rectangle(atom, cell):
+        gap = exact.gap and float(thin_slot(setup, exact.gap + etch_bias).gap)
+        return Rectangle(gap, thin_breadth(setup, exact.breadth, etch_bias))
+    if kind.circuit == "inductive":
+        return Rectangle(0.0, thin_breadth(setup, _solved_curve(setup, kind)(atom.size), etch_bias))
+    width, length = opening(atom, cell, setup.process)
+    thin = float(thin_slot(setup, width + etch_bias).gap)
+    if isinstance(kind, WavySlot):
+        gap = width = width + etch_bias
+        if atom.size:  # the etch of the isolation changes both capacitances alike, so one curve serves
+            curve, gain = static_gap_curve(setup), wavy_slots.gain(kind, setup, atom.size, etch_bias)
+            gap = float(curve.size(curve.impedance(width).imag / gain))
+    else:
+        gap = _solved_curve(setup, kind)(atom.size)
+    return Rectangle(gap * (thin / width) ** length, thin_breadth(setup, room.breadth(cell), etch_bias))
+
+
+@lru_cache(maxsize=1024)
+def opening(atom: Atom, subcell: Subcell, process: Process) -> Opening:
+    kind = KINDS[atom.kind]
+    if exact := kind.rectangle(atom, subcell):
+        return Opening(exact.gap, 1.0)
+    metal = kind.metal(atom, subcell, process, 0.0)
+    if kind.joins_neighbours:
+        own, other = sorted(shapely.get_parts(metal), key=lambda bank: bank.bounds[3])
+    else:
+        own, other = metal, moved(metal, (0.0, subcell.along_field))
+    if not subcell.isolation:
+        other = shapely.GeometryCollection([moved(other, (k * subcell.across_field, 0)) for k in (-1, 0, 1)])
+    corners = shapely.get_coordinates(shapely.segmentize(own.exterior, process.min_gap))
+    middles, lengths = 0.5 * (corners[1:] + corners[:-1]), np.linalg.norm(np.diff(corners, axis=0), axis=1)
+    inner = (np.abs(middles) < (0.5 - 1e-9) * np.array([room.breadth(subcell), subcell.along_field])).all(
+        axis=1
     )
-    capacitance += walls * cell.along_field / cell.across_field
-    return float(curve.size(-1 / (angular_frequency * capacitance)))
+    distances = shapely.distance(shapely.points(middles[inner]), other)
+    width = process.min_gap if isinstance(kind, WavySlot) else float(distances.min())
+    return Opening(width, float(lengths[inner] @ (width / distances)) / room.breadth(subcell))
 
 
-def _meander_gain(setup: TableSetup, amplitude: float, etch_bias: float) -> float:
-    gain = float(meanders.gain_curve(setup)(amplitude))
-    if not etch_bias:
-        return gain
-    etched = float(meanders.gain_curve(setup, _TRIAL_BIAS * setup.process.min_gap)(amplitude))
-    return gain + (etched - gain) * math.log1p(etch_bias / setup.process.min_gap) / math.log1p(_TRIAL_BIAS)
+def _solved_curve(setup: TableSetup, kind: Kind) -> Callable[[float], float]:
+    raise NotImplementedError

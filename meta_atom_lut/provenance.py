@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from layouts.atoms import KINDS
+from layouts.atoms.wavy_slot import WavySlot
 from layouts.cell import AtomKind
 from meta_atom_lut.delimited import parse_number
 from meta_atom_lut.table import Table, TableSetup
@@ -155,19 +157,20 @@ def differences(stated: Provenance, setup: TableSetup, kinds: Iterable[AtomKind]
         found.append(Difference(description, change > 0.02))
     found += _stack_differences(stated, wanted, setup)
 
-    cell, process, meanders = wanted.cell, wanted.process, "meander" in kinds
+    cell, process = wanted.cell, wanted.process
+    wavy = any(isinstance(KINDS[kind], WavySlot) for kind in kinds)
     allowed = {
         "width_um": 0.01 * cell["width_um"],
         "height_um": 0.005 * cell["height_um"],
         "isolation_um": 0.01 * setup.subcell.across_field * 1e6,
     }
-    if meanders:
+    if wavy:
         allowed["meander_period_um"] = 0.005 * cell["meander_period_um"]
     found += _compare("cell", stated.cell, cell, allowed)
     if {"sheet_resistance_ohm", "conductivity_s_per_m"} & set(stated.process):
         found += _metal_differences("process", stated.process, setup.process.conductor, setup.frequency)
     allowed = {"metal_thickness_um": 0.03 * process["min_gap_um"]}
-    if meanders:  # their slot is the minimum gap wide, and their tips are rounded to the minimum width
+    if wavy:  # their slot is the minimum gap wide, and their tips are rounded to the minimum width
         allowed |= {
             "min_gap_um": 0.005 * process["min_gap_um"],
             "min_width_um": 0.1 * process["min_width_um"],

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from layouts.atoms import KINDS
 from layouts.cell import Atom, AtomKind, Process, Subcell
 from scattering.stack import Polarization, Stack
 
@@ -23,6 +24,11 @@ class TableSetup:
     def polarization(self) -> Polarization:
         return "TE" if self.subcell.field_axis == "y" else "TM"
 
+    @property
+    def film_kind(self) -> AtomKind | None:
+        """The kind whose resistance is part of the design, if the sheet has one."""
+        return next((kind for kind in self.kinds if KINDS[kind].circuit == "resistive"), None)
+
 
 @dataclass(frozen=True)
 class Row:
@@ -33,7 +39,7 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows grouped by kind of atom, in increasing size. The meander of amplitude 0 is the minimum gap."""
+    """Rows grouped by kind of atom, in increasing size."""
 
     setup: TableSetup
     rows: tuple[Row, ...]

@@ -11,6 +11,7 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple, cast, get_args
 
+from layouts.atoms import KINDS, STRAIGHT_KIND
 from layouts.cell import Atom, AtomKind
 from meta_atom_lut import provenance
 from meta_atom_lut.delimited import DELIMITERS, comment_text, has_decimal_comma, parse_number, split_cells
@@ -23,7 +24,6 @@ MAX_TABLE_BYTES = 10_000_000
 
 _REQUIRED = ("atom", "size_um", "capacitance_ff")
 _NUMBERS = ("size_um", "capacitance_ff", "conductance_ms", "width_um", "to_normal")
-_KINDS: tuple[AtomKind, ...] = get_args(AtomKind)
 
 
 class StoredCell(NamedTuple):
@@ -71,7 +71,7 @@ def read_table(path: str | PathLike[str], setup: TableSetup) -> tuple[Table, tup
     records = _records(path, lines)
     _check_decimal_marks(path, records)
     numbered = [(record.line, _row(path, record, setup.frequency, stated.frequency)) for record in records]
-    present = [kind for kind in _KINDS if any(row.atom.kind == kind for _, row in numbered)]
+    present = [kind for kind in KINDS if any(row.atom.kind == kind for _, row in numbered)]
     kinds = tuple(kind for kind in setup.kinds if kind in present)
     if not kinds:
         cause = f"the table has {' and '.join(present)} rows, but the sheet uses {' and '.join(setup.kinds)}"
@@ -81,9 +81,11 @@ def read_table(path: str | PathLike[str], setup: TableSetup) -> tuple[Table, tup
     groups = {
         kind: _ordered(path, [item for item in numbered if item[1].atom.kind == kind]) for kind in present
     }
-    if "meander" in kinds and "gap" in groups and groups["meander"][0].atom.size > 0:
-        groups["meander"] = _flat_meander(groups["gap"], setup.process.min_gap) + groups["meander"]
     for kind in kinds:
+        if KINDS[kind].sizes[0].starts_flat and groups[kind][0].atom.size > 0:
+            groups[kind] = (
+                _flat_row(kind, groups.get(STRAIGHT_KIND, []), setup.process.min_gap) + groups[kind]
+            )
         if len(groups[kind]) < 2:
             raise InputError(path, "size_um", f"the table has one {kind} size, and needs at least two")
     rows = tuple(row for kind in kinds for row in groups[kind])
@@ -198,30 +200,31 @@ def _row(path: Path, record: _Record, frequency: float, made_for: float | None) 
         return value
 
     kind = record.cells.get("atom", "").lower()
-    if kind not in _KINDS:
-        nearest = difflib.get_close_matches(kind, _KINDS, n=1)
-        raise refusal(f"unknown atom {kind!r}; use {nearest[0] if nearest else ', '.join(_KINDS)}")
+    if kind not in KINDS:
+        nearest = difflib.get_close_matches(kind, KINDS, n=1)
+        raise refusal(f"unknown atom {kind!r}; use {nearest[0] if nearest else ', '.join(KINDS)}")
     size, capacitance, conductance = (
         number("size_um"),
         number("capacitance_ff"),
         number("conductance_ms", 0.0),
     )
-    if size < 0 or (size == 0 and kind in ("gap", "strip")):
+    circuit, sizes = KINDS[kind].circuit, KINDS[kind].sizes
+    if size < 0 or (size == 0 and not sizes[0].starts_flat):
         raise refusal(f"size_um must be positive, not {size:g}")
-    if kind in ("gap", "meander") and capacitance <= 0:
+    if circuit == "capacitive" and capacitance <= 0:
         raise refusal(f"a {kind} has a positive capacitance_ff, not {capacitance:g}")
-    if kind == "strip" and capacitance >= 0:
-        raise refusal(f"a strip is inductive: its capacitance_ff, Im Y/ω, is negative, not {capacitance:g}")
+    if circuit == "inductive" and capacitance >= 0:
+        raise refusal(f"a {kind} is inductive: its capacitance_ff, Im Y/ω, is negative, not {capacitance:g}")
     if conductance < -1e-9:
         raise refusal(f"conductance_ms is {conductance:g}, and a passive sheet has none below 0")
     if capacitance < 0 and made_for:  # it is the inductance that holds at another frequency
         capacitance *= (made_for / frequency) ** 2
     if (to_normal := number("to_normal", 1.0)) <= 0:
         raise refusal(f"to_normal must be positive, not {to_normal:g}")
-    width = number("width_um") / 1e6 if kind == "patch" else None
+    further = [number("width_um") / 1e6 for _ in sizes[1:]]
     origin = unicodedata.normalize("NFKC", record.cells.get("origin", "")).lower().strip(" .")
     return Row(
-        Atom(kind, size / 1e6, width),
+        Atom(kind, size / 1e6, *further),
         to_normal * complex(conductance * 1e-3, 2 * math.pi * frequency * capacitance * 1e-15),
         cast(Origin, origin) if origin in get_args(Origin) else "measured",
     )
@@ -229,7 +232,7 @@ def _row(path: Path, record: _Record, frequency: float, made_for: float | None) 
 
 def _ordered(path: Path, numbered: list[tuple[int, Row]]) -> list[Row]:
     """One kind's rows by size, each once. A size can be looked up only if they are monotonic."""
-    numbered = sorted(numbered, key=lambda item: (item[1].atom.width or 0.0, item[1].atom.size))
+    numbered = sorted(numbered, key=lambda item: item[1].atom.sizes[::-1])
     rows = [numbered[0][1]]
     for (line_before, before), (line, row) in pairwise(numbered):
         kind, size = row.atom.kind, f"{row.atom.size * 1e6:g} µm"
@@ -240,10 +243,11 @@ def _ordered(path: Path, numbered: list[tuple[int, Row]]) -> list[Row]:
                 path, f"line {line}", f"the {kind} of {size} has another value on line {line_before}"
             )
         # Reactance, unlike Im Y, stays monotonic in a resistive film.
-        if kind != "patch":
+        if len(row.atom.sizes) == 1:
+            rises = KINDS[kind].susceptance_rises
             change = (1 / row.admittance).imag - (1 / before.admittance).imag
-            if (change if kind == "meander" else -change) <= 0:
-                trend = "rise" if kind == "meander" else "fall"
+            if (change if rises else -change) <= 0:
+                trend = "rise" if rises else "fall"
                 cause = (
                     f"the table is not monotonic: capacitance_ff must {trend} as a {kind} grows, and doesn't "
                     f"from {before.atom.size * 1e6:g} µm (line {line_before}) to {size}. "
@@ -254,11 +258,11 @@ def _ordered(path: Path, numbered: list[tuple[int, Row]]) -> list[Row]:
     return rows
 
 
-def _flat_meander(gaps: Sequence[Row], min_gap: float) -> list[Row]:
-    """The meander of amplitude 0, which is the minimum gap, if the gap rows reach that size."""
+def _flat_row(kind: AtomKind, gaps: Sequence[Row], min_gap: float) -> list[Row]:
+    """The atom of size 0, which is the minimum gap, if the gap rows reach that size."""
     for narrow, wide in pairwise(gaps):
         share = math.log(min_gap / narrow.atom.size) / math.log(wide.atom.size / narrow.atom.size)
         if -1e-9 <= share <= 1 + 1e-9:
             admittance = narrow.admittance + share * (wide.admittance - narrow.admittance)
-            return [Row(Atom("meander", 0.0), admittance, "interpolated")]
+            return [Row(Atom(kind, 0.0), admittance, "interpolated")]
     return []

@@ -1,6 +1,7 @@
 """The admittance of a uniform sheet of identical rectangles, full wave, and its curves against size."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
@@ -9,14 +10,16 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from layouts.atoms import room
+from layouts.atoms.kind import place_fraction, size_place
 from meta_atom_lut.cache import cached
 from meta_atom_lut.table import TableSetup
 from scattering.channels import Channel, Illumination, stack_ports
 from scattering.conductors import PERFECT
-from scattering.constants import VACUUM_PERMITTIVITY, ComplexArray, RealArray
+from scattering.constants import ComplexArray, RealArray
 from scattering.metal.rectangles.expansion import FINE, MEDIUM, Resolution
 from scattering.metal.rectangles.rows import Row, Rows
-from scattering.stack import plane_impedances
+from scattering.metal.thickness import ThinGap, surroundings, thin_gap
+from scattering.stack import plane_impedances, vacuum_wavenumber
 
 # Of the subcell. Below the first, rounding blurs a gap; beyond the second, next to no metal is left.
 NARROWEST_GAP, WIDEST_GAP = 1e-9, 0.94
@@ -86,64 +89,61 @@ class SizeCurve:
         return self._pitch * place_fraction(place)
 
 
-def size_place(fraction: ArrayLike) -> RealArray:
-    return np.log(np.tan(0.5 * math.pi * np.asarray(fraction)))
+def gap_curve(setup: TableSetup, etch_bias: float = 0.0) -> SizeCurve:
+    """Straight gaps in thin metal, down to the tiny ones that stand for waves. An etch sets the breadth."""
+    return _gap_curve(_electrical(setup), thin_breadth(setup, room.breadth(setup.subcell), etch_bias), FINE)
 
 
-def place_fraction(place: ArrayLike) -> RealArray:
-    return np.arctan(np.exp(place)) / (0.5 * math.pi)
-
-
-def gap_curve(setup: TableSetup) -> SizeCurve:
-    """Straight gaps in thin metal, down to the tiny ones that stand for meanders."""
-    return _gap_curve(_electrical(setup), FINE)
-
-
-def static_gap_curve(setup: TableSetup) -> tuple[SizeCurve, float]:
-    """The same without loss, far below any resonance; and that angular frequency."""
-    slow = lossless(_electrical(setup))
-    slow = replace(slow, frequency=setup.frequency / 300)
-    return _gap_curve(slow, MEDIUM), 2 * math.pi * slow.frequency
-
-
-def lossless(setup: TableSetup) -> TableSetup:
-    slabs = tuple(replace(slab, loss_tangent=0.0) for slab in setup.stack.slabs)
-    stack = replace(setup.stack, slabs=slabs, ground=PERFECT)
-    return replace(setup, stack=stack, process=setup.process.lossless())
+def static_gap_curve(setup: TableSetup) -> SizeCurve:
+    """The same in ideal metal, far below any resonance."""
+    slow = replace(ideal(_electrical(setup)), frequency=setup.frequency / 300)
+    return _gap_curve(slow, room.breadth(setup.subcell), MEDIUM)
 
 
 def strip_curve(setup: TableSetup) -> SizeCurve:
     return _strip_curve(_electrical(setup))
 
 
-def permittivities(setup: TableSetup) -> tuple[float, float]:
-    """Of what touches the sheet from above and from below."""
-    media = [1.0, *(slab.permittivity for slab in setup.stack.slabs), 1.0]
-    plane = setup.stack.sheet_planes[0]
-    return media[plane], media[plane + 1]
+def ideal(setup: TableSetup) -> TableSetup:
+    """With thin metal, and with no loss anywhere."""
+    slabs = tuple(replace(slab, loss_tangent=0.0) for slab in setup.stack.slabs)
+    stack = replace(setup.stack, slabs=slabs, ground=PERFECT)
+    return replace(setup, stack=stack, process=replace(setup.process.lossless(), metal_thickness=0.0))
 
 
-def narrow_gap_capacitance(setup: TableSetup) -> float:
-    """What the sheet gains, in farads, each time a narrow gap shrinks by the factor e."""
-    cell = setup.subcell
-    fill = room.breadth(cell) / cell.across_field
-    return VACUUM_PERMITTIVITY * sum(permittivities(setup)) * cell.along_field / math.pi * fill
+def thin_slot(setup: TableSetup, width: float) -> ThinGap:
+    """The slot in thin metal that equals one of this width in the process's metal."""
+    if not setup.process.metal_thickness:
+        return ThinGap(np.asarray(width), np.ones(()), np.zeros(()))
+    return thin_gap(width, setup.process.metal_thickness, *surroundings(setup.stack, 0))
+
+
+def thin_breadth(setup: TableSetup, breadth: float, etch_bias: float = 0.0) -> float:
+    """The same for metal of this extent across E, once etched. Unbroken metal has no sides to move."""
+    pitch = setup.subcell.across_field
+    if breadth >= pitch:
+        return breadth
+    space = min(max(pitch - breadth + etch_bias, 0.05 * (pitch - breadth)), pitch - 0.05 * breadth)
+    return pitch - float(thin_slot(setup, space).gap)
+
+
+def trusted_amplitude(setup: TableSetup) -> float:
+    """Beyond this a wavy slot's own inductance, which its equivalent gap lacks, passes 0.2 % of C."""
+    above, below, _ = surroundings(setup.stack, 0)
+    return 0.1 / (vacuum_wavenumber(setup.frequency) * math.sqrt(0.5 * (above + below)))
 
 
 def _electrical(setup: TableSetup) -> TableSetup:
     """Without what rectangles don't depend on, so that more setups share a curve."""
     process = replace(setup.process, min_gap=0.0, min_width=0.0, grid=0.0)
-    if process.conductivity == math.inf:  # then the thickness doesn't set the loss
-        process = replace(process, metal_thickness=0.0)
     return replace(setup, process=process, subcell=replace(setup.subcell, meander_period=0.0), kinds=())
 
 
 @lru_cache(maxsize=64)
-def _gap_curve(setup: TableSetup, resolution: Resolution) -> SizeCurve:
+def _gap_curve(setup: TableSetup, breadth: float, resolution: Resolution) -> SizeCurve:
     # Even steps in asinh crowd the samples at wide gaps, where the curve bends.
     first, last = np.arcsinh(size_place([NARROWEST_GAP, WIDEST_GAP]) / 3)
-    places = 3 * np.sinh(np.linspace(first, last, 20))
-    pitch, breadth = setup.subcell.along_field, room.breadth(setup.subcell)
+    places, pitch = 3 * np.sinh(np.linspace(first, last, 20)), setup.subcell.along_field
     sizes = [(gap, breadth) for gap in pitch * place_fraction(places)]
     return SizeCurve(pitch, True, places, 1 / cached_admittances(setup, sizes, resolution))
 
@@ -157,7 +157,7 @@ def _strip_curve(setup: TableSetup) -> SizeCurve:
 
 
 def cached_admittances(
-    setup: TableSetup, sizes: list[tuple[float, float]], resolution: Resolution
+    setup: TableSetup, sizes: Sequence[tuple[float, float]], resolution: Resolution
 ) -> ComplexArray:
     """For each (gap, breadth), at normal incidence."""
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from layouts.cell import Atom
-from meta_atom_lut.model import equivalent_gap
+from meta_atom_lut.model import thin_rectangle
 from scattering.channels import Channel, Illumination
 from scattering.metal.rectangles.expansion import FINE
 from scattering.metal.rectangles.rows import Row, Rows, even_centres
@@ -12,9 +12,8 @@ from scattering.metal.rectangles.rows import Row, Rows, even_centres
 def reflection(setup, atoms, bias, incidence=0.0, order=0, resolution=FINE):
     """Of a period of these atoms, once every gap and every isolation slot has widened by `bias`."""
     cell, period = setup.subcell, len(atoms) * setup.subcell.width
-    gaps = tuple(equivalent_gap(setup, atom, bias) for atom in atoms)
-    breadth = cell.across_field - (cell.isolation + bias if cell.isolation else 0.0)
-    row = Row(gaps, (breadth,) * len(atoms), even_centres(period, len(atoms)))
+    gaps, breadths = zip(*(thin_rectangle(setup, atom, bias) for atom in atoms), strict=True)
+    row = Row(gaps, breadths, even_centres(period, len(atoms)))
     rows = Rows(setup.stack, period, cell.height, setup.polarization, (row,), setup.process.conductor)
     solution = rows.solve(Illumination.at_angle(setup.frequency, setup.polarization, incidence), resolution)
     index = solution.channels.index

@@ -3,8 +3,7 @@
 import klayout.db as kdb
 import numpy as np
 
-from layouts import atoms
-from layouts.atoms import meander, patch
+from layouts.atoms import KINDS, wavy_slot
 from layouts.cell import Atom, Process, Subcell, UnitCell
 from layouts.options import MaskOptions
 from layouts.rules import design_process
@@ -65,7 +64,9 @@ def random_design(seed):
     limits = design_process(process, bias)
 
     axis = str(rng.choice(["y", "z"]))
-    wavelength = meander.shortest_period(limits) * rng.choice([1, 1.04, rng.uniform(1, 2), rng.uniform(2, 6)])
+    wavelength = wavy_slot.shortest_period(limits) * rng.choice(
+        [1, 1.04, rng.uniform(1, 2), rng.uniform(2, 6)]
+    )
     isolation = (
         0.0 if axis == "z" and rng.random() < 0.6 else limits.min_gap * rng.choice([1, rng.uniform(1, 4)])
     )
@@ -94,8 +95,7 @@ def random_design(seed):
         if rng.random() < 0.15:
             kinds = [str(rng.choice(["patch", "strip"]))]
         for kind in map(str, rng.choice(kinds, count)):
-            size = pick(atoms.size_range(kind, subcell, limits))
-            yield Atom(kind, size, pick(patch.width_range(subcell, limits)) if kind == "patch" else None)
+            yield Atom(kind, *map(pick, KINDS[kind].ranges(subcell, limits)))
 
     return (
         process,

@@ -4,21 +4,31 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from layouts.atoms import room
+from layouts.atoms.kind import Kind, Range, Rectangle, Size
 from layouts.cell import Atom, Process, Subcell
 from layouts.grid import grid_range
 
 
-def metal(atom: Atom, subcell: Subcell, process: Process, bias: float) -> BaseGeometry:
-    side, border = (atom.size - bias) / 2, subcell.along_field / 2
-    return shapely.box(-side, -border, side, border)
+class Strip(Kind):
+    name = "strip"
+    sizes = (
+        Size("strip", "Strip width", aliases="w|width|strip.*", across_field=True, shares=(0.00275, 0.7)),
+    )
+    circuit = "inductive"
+    by_default = True
 
+    def bounds(self, subcell: Subcell, process: Process) -> tuple[Range | None]:
+        return (grid_range(process.min_width, room.widest_separate_metal(subcell, process), process.grid),)
 
-def size_range(subcell: Subcell, process: Process) -> tuple[float, float] | None:
-    return grid_range(process.min_width, room.widest_separate_metal(subcell, process), process.grid)
+    def metal(self, atom: Atom, subcell: Subcell, process: Process, bias: float) -> BaseGeometry:
+        side, border = (atom.size - bias) / 2, subcell.along_field / 2
+        return shapely.box(-side, -border, side, border)
 
+    def candidates(self, shape: BaseGeometry, subcell: Subcell, process: Process, bias: float) -> list[Atom]:
+        if shape.geom_type != "Polygon":
+            return []
+        left, _, right, _ = shape.bounds
+        return [Atom(self.name, process.snap(right - left + bias))]
 
-def candidates(shape: BaseGeometry, subcell: Subcell, process: Process, bias: float) -> list[Atom]:
-    if shape.geom_type != "Polygon":
-        return []
-    left, _, right, _ = shape.bounds
-    return [Atom("strip", process.snap(right - left + bias))]
+    def rectangle(self, atom: Atom, subcell: Subcell) -> Rectangle:
+        return Rectangle(0.0, atom.size)

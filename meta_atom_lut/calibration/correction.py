@@ -6,10 +6,11 @@ from os import PathLike
 
 import numpy as np
 
+from layouts.atoms import STRAIGHT_KIND, kinds_with_one_size
 from layouts.cell import Atom, AtomKind
 from meta_atom_lut.build import build_table
 from meta_atom_lut.calibration import wording
-from meta_atom_lut.calibration.measurement import CALIBRATED_KINDS, Measurement
+from meta_atom_lut.calibration.measurement import Measurement
 from meta_atom_lut.calibration.model_curve import ModelCurve
 from meta_atom_lut.calibration.physical_fit import PhysicalFit, fit_physics
 from meta_atom_lut.calibration.picture import picture
@@ -68,16 +69,16 @@ def calibrate(
     if not measurements:
         raise InputError(None, None, "there are no measurements to calibrate with")
     for each in measurements:
-        if each.kind not in CALIBRATED_KINDS:
+        if each.kind not in kinds_with_one_size():
             raise InputError(
-                each.source, "kind", f"must be one of {', '.join(CALIBRATED_KINDS)}, not {each.kind!r}"
+                each.source, "kind", f"must be one of {', '.join(kinds_with_one_size())}, not {each.kind!r}"
             )
     measurements = [*measurements, *_carried_over(earlier, {each.kind for each in measurements})]
     measured = {each.kind for each in measurements}
     computed = build_table(replace(setup, kinds=tuple(dict.fromkeys([*setup.kinds, *sorted(measured)]))))
     curves = {
         kind: ModelCurve(setup, kind)
-        for kind in CALIBRATED_KINDS
+        for kind in kinds_with_one_size()
         if kind in {*computed.setup.kinds, *measured}
     }
     samples = {
@@ -90,10 +91,10 @@ def calibrate(
     fitted = _fit_kinds(curves, samples, bias)
 
     rows = {kind: _rows(curves[kind], fitted[kind]) for kind in curves}
-    if "patch" in computed.setup.kinds:
-        atoms = [row.atom for row in computed.rows if row.atom.kind == "patch"]
+    if film := computed.setup.film_kind:
+        atoms = [row.atom for row in computed.rows if row.atom.kind == film]
         values = admittances(setup, atoms, bias).tolist()
-        rows["patch"] = [Row(atom, value, "extrapolated") for atom, value in zip(atoms, values, strict=True)]
+        rows[film] = [Row(atom, value, "extrapolated") for atom, value in zip(atoms, values, strict=True)]
     comparisons = tuple(_compare(each, fitted[kind]) for kind, each in samples.items())
     table = Table(
         computed.setup,
@@ -132,7 +133,7 @@ def _to_normal(
 
 def _carried_over(earlier: Table | None, replaced: set[AtomKind]) -> list[Measurement]:
     carried = []
-    for kind in CALIBRATED_KINDS:
+    for kind in kinds_with_one_size():
         rows = [
             row
             for row in (earlier.rows if earlier else ())
@@ -150,15 +151,13 @@ def _carried_over(earlier: Table | None, replaced: set[AtomKind]) -> list[Measur
 def _fit_kinds(
     curves: dict[AtomKind, ModelCurve], samples: dict[AtomKind, Samples], bias: float
 ) -> dict[AtomKind, _Fitted]:
-    """The meander of amplitude 0 is the smallest gap, so the kind with data leads and the other joins it."""
-    fitted: dict[AtomKind, _Fitted] = {}
-    if "strip" in curves:
-        fitted["strip"] = _fit(curves["strip"], samples.get("strip"), bias)
-    order: list[AtomKind] = ["gap", "meander"] if "gap" in samples else ["meander", "gap"]
+    """A size that starts flat starts as the smallest gap, so one with data leads and the others join it."""
+    joined = [kind for kind, curve in curves.items() if kind == STRAIGHT_KIND or curve.size.starts_flat]
+    fitted = {kind: _fit(curves[kind], samples.get(kind), bias) for kind in curves if kind not in joined}
     joint = None
-    for kind in (kind for kind in order if kind in curves):
+    for kind in sorted(joined, key=lambda kind: kind not in samples):
         fitted[kind] = _fit(curves[kind], samples.get(kind), bias, joint)
-        joint = fitted[kind].at(curves[kind].sizes[0])
+        joint = joint or fitted[kind].at(curves[kind].sizes[0])
     return fitted
 
 

@@ -3,27 +3,24 @@
 import math
 from collections.abc import Sequence
 
+from layouts.atoms import KINDS
 from meta_atom_lut.calibration.extraction import Fixture
 from meta_atom_lut.calibration.model_curve import ModelCurve
 from meta_atom_lut.calibration.screening import Symptom
 from meta_atom_lut.calibration.slips import Screening, Slip, SlipCode, offset_repeat
 from metasurface_io.units import format_length
 
-_TRENDS = {
-    "gap": "the capacitance grows with the gap",
-    "meander": "the capacitance falls as the meander grows",
-    "strip": "the inductance grows with the strip's width",
-}
-
 
 def describe_symptom(symptom: Symptom, curve: ModelCurve) -> str:
     place = "" if math.isnan(symptom.size) else f" at {format_length(symptom.size)}"
     sign = "negative" if curve.sign > 0 else f"positive, though a {curve.kind} is inductive,"
+    quantity = "capacitance" if curve.sign > 0 else "inductance"
+    trend = "falls" if KINDS[curve.kind].susceptance_rises else "grows"
     factor = f"the capacitance comes out {symptom.ratio:.3g} times our model's"
     return {
         "singular": f"the capacitance comes out zero or infinite{place}",
         "sign": f"the capacitance comes out {sign}{place}",
-        "trend": _TRENDS[curve.kind],
+        "trend": f"the {quantity} {trend} with the {curve.size.label.lower()}",
         "flat": f"the capacitance hardly changes with the {curve.kind}'s size",
         "factor": factor,
         "loss": f"{factor}, with far more loss",

@@ -2,21 +2,15 @@
 
 import re
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import pandas as pd
 
+from layouts.atoms import FREE_KIND, KINDS, kinds_with_one_size
 from layouts.cell import AtomKind
-from meta_atom_lut.calibration.measurement import CALIBRATED_KINDS
 from meta_atom_lut.calibration.sweep import Sweep
 from meta_atom_lut.readers.variables import split_key
 from meta_atom_lut.table import TableSetup
-
-SIZE_NAMES = {
-    "gap": re.compile(r"(?i)size|w|g|gap.*|slot.*"),
-    "meander": re.compile(r"(?i)size|a|amp.*|meander.*"),
-    "strip": re.compile(r"(?i)size|w|width|strip.*"),
-}
 
 _KIND_COLUMNS = ("atom", "kind", "type")
 
@@ -27,10 +21,15 @@ class RowsOfKind(NamedTuple):
     default: AtomKind | None  # if the kind is only a guess from names: what it would be without them
 
 
+def is_size_name(name: str, kind: AtomKind) -> bool:
+    size = KINDS[kind].sizes[0]
+    return bool(re.fullmatch(f"(?i)size|{size.name}|{size.aliases or size.name}", name))
+
+
 def split_by_kind(sweep: Sweep, setup: TableSetup) -> list[RowsOfKind]:
     """A column of kinds decides, and --atom picks from it. Without either, the names in the files do."""
     table, wanted = sweep.table, sweep.options.atom
-    default = wanted or next((kind for kind in CALIBRATED_KINDS if kind in setup.kinds), "patch")
+    default = wanted or next((kind for kind in kinds_with_one_size() if kind in setup.kinds), FREE_KIND)
     named = {} if wanted else _named_kinds(sweep, setup)
     keys = _kind_keys(sweep)
     tables = {str(default): table}
@@ -43,14 +42,14 @@ def split_by_kind(sweep: Sweep, setup: TableSetup) -> list[RowsOfKind]:
         raise sweep.refusal("--atom", f"no row has the atom {wanted}")
     parts = []
     for kind, rows in tables.items():
-        if kind not in CALIBRATED_KINDS:
+        if kind not in kinds_with_one_size():
             cause = (
-                "patches have two sizes, and aren't calibrated" if kind == "patch" else f"{kind!r} is unknown"
+                f"a {kind} has two sizes, and isn't calibrated" if kind in KINDS else f"{kind!r} is unknown"
             )
-            raise sweep.refusal("atom", f"{cause}; data can be for {', '.join(CALIBRATED_KINDS)}")
+            raise sweep.refusal("atom", f"{cause}; data can be for {', '.join(kinds_with_one_size())}")
         part = Sweep(rows, sweep.options, [], sweep.settled | set(keys))
-        is_guess = kind != default and not keys and default in CALIBRATED_KINDS
-        parts.append(RowsOfKind(part, cast(AtomKind, kind), default if is_guess else None))
+        is_guess = kind != default and not keys and default in kinds_with_one_size()
+        parts.append(RowsOfKind(part, kind, default if is_guess else None))
     return parts
 
 
@@ -62,7 +61,7 @@ def _kind_keys(sweep: Sweep) -> list[str]:
     for name in _KIND_COLUMNS:
         for key in sweep.keys_named(name):
             values = {_kind_name(value) for value in sweep.table[key].dropna().unique()}
-            if name == "atom" or values <= set(CALIBRATED_KINDS):
+            if name == "atom" or values <= set(kinds_with_one_size()):
                 return [key]
     return []
 
@@ -73,7 +72,7 @@ def _named_kinds(sweep: Sweep, setup: TableSetup) -> dict[str, AtomKind]:
     keys = [
         key
         for key in sweep.variables
-        if any(names.fullmatch(split_key(key)[0]) for names in SIZE_NAMES.values())
+        if any(is_size_name(split_key(key)[0], kind) for kind in kinds_with_one_size())
     ]
     keys = sweep.keys_named(sweep.options.parameter) if sweep.options.parameter else keys
     varies = pd.DataFrame(
@@ -83,13 +82,14 @@ def _named_kinds(sweep: Sweep, setup: TableSetup) -> dict[str, AtomKind]:
     has_folders = len({Path(file).parent for file in files}) > 1
     # Alone, `a` may be anybody's gap. Beside a sweep of w it is the amplitude.
     is_mixed = len({tuple(names) for names in swept.values() if names}) > 1
+    wavy = next((kind for kind in setup.kinds if KINDS[kind].sizes[0].starts_flat), "")
     amplitude = r"(?i)\bamp\w*|\ba\b" if is_mixed else r"(?i)\bamp\w*"
     named = {}
     for file in files:
         texts = [" ".join(swept[file]), Path(file).stem, Path(file).parent.name if has_folders else ""]
-        texts[0] = re.sub(amplitude, "meander", texts[0])
+        texts[0] = re.sub(amplitude, wavy, texts[0])
         for text in texts:
-            found = [kind for kind in CALIBRATED_KINDS if re.search(rf"(?i)(?<![a-z]){kind}", text)]
+            found = [kind for kind in kinds_with_one_size() if re.search(rf"(?i)(?<![a-z]){kind}", text)]
             if len(found) == 1 and found[0] in setup.kinds:
                 named[file] = found[0]
                 break

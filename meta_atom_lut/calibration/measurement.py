@@ -5,12 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from layouts.atoms import kinds_with_one_size
 from layouts.cell import AtomKind
 from metasurface_io.errors import InputError
 from metasurface_io.units import length_unit
 from scattering.constants import ComplexArray, RealArray
-
-CALIBRATED_KINDS: tuple[AtomKind, ...] = ("gap", "meander", "strip")
 
 
 @dataclass(frozen=True)
@@ -30,9 +29,9 @@ class ExportOptions:
     select: Mapping[str, str] = field(default_factory=dict)  # one value of each other variable, or "*"
 
     def __post_init__(self) -> None:
-        if self.atom not in (None, *CALIBRATED_KINDS):
+        if self.atom not in (None, *kinds_with_one_size()):
             raise InputError(
-                None, "--atom", f"must be one of {', '.join(CALIBRATED_KINDS)}, not {self.atom!r}"
+                None, "--atom", f"must be one of {', '.join(kinds_with_one_size())}, not {self.atom!r}"
             )
         if self.incidence is not None and not abs(self.incidence) < 90:
             raise InputError(

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from layouts.atoms import KINDS, kinds_with_one_size
 from layouts.cell import AtomKind
 from meta_atom_lut.calibration import variations
 from meta_atom_lut.calibration.channels import Channels, assign_roles, largest_transmission
@@ -15,7 +16,7 @@ from meta_atom_lut.calibration.diagnosis import describe_slips, describe_symptom
 from meta_atom_lut.calibration.extraction import ENTRIES, Fixture, scale_permittivity, sheet_admittances
 from meta_atom_lut.calibration.incidence import NamedAngle, named_angles
 from meta_atom_lut.calibration.kinds import RowsOfKind, split_by_kind
-from meta_atom_lut.calibration.measurement import CALIBRATED_KINDS, ExportOptions, Measurement
+from meta_atom_lut.calibration.measurement import ExportOptions, Measurement
 from meta_atom_lut.calibration.model_curve import ModelCurve
 from meta_atom_lut.calibration.points import Points, add_frequencies, narrow_to_design_frequency
 from meta_atom_lut.calibration.readings import Reading, best_reading
@@ -74,7 +75,9 @@ def _cause_of_refusal(reading: Reading, unread: Sweep, setup: TableSetup) -> str
     screening, curve = reading.screening, reading.curve
     if screening.symptom is None:
         return describe_slips(screening, curve, reading.fixture)
-    drawable = [kind for kind in CALIBRATED_KINDS if kind in setup.kinds or kind != "strip"]
+    drawable = [
+        kind for kind in kinds_with_one_size() if kind in setup.kinds or KINDS[kind].circuit == "capacitive"
+    ]
     others = [kind for kind in drawable if kind != curve.kind]
     if screening.symptom.code == "trend" or not screening.slips:
         for kind in others:

@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import CubicSpline
-from scipy.optimize import brentq
 
+from layouts.atoms import KINDS
 from layouts.cell import Atom, AtomKind
 from meta_atom_lut.build import build_table
 from meta_atom_lut.calibration.extraction import scale_permittivity
@@ -38,15 +38,13 @@ class ModelCurve:
                 None, "--atom", f"no {kind} fits this subcell and process; see [cells] in the config"
             )
         self.sizes = np.array([row.atom.size for row in rows])  # of the computed table
-        self.sign = -1 if kind == "strip" else 1  # of the susceptance
+        self.sign = -1 if KINDS[kind].circuit == "inductive" else 1  # of the susceptance
+        self.size = KINDS[kind].sizes[0]
         self._spline = CubicSpline(self.place(self.sizes), level(np.array([row.admittance for row in rows])))
 
     def place(self, sizes: RealArray) -> RealArray:
         """A coordinate along which the level and its errors are smooth; about ln(size) for narrow gaps."""
-        cell = self.setup.subcell
-        if self.kind == "meander":
-            return 2 * np.arcsinh(2 * sizes / cell.meander_period)
-        return np.log(sizes / ((cell.along_field if self.kind == "gap" else cell.across_field) - sizes))
+        return self.size.place(sizes, self.setup.subcell)
 
     def admittance(self, levels: ComplexArray) -> ComplexArray:
         """The passive admittance of these levels."""
@@ -78,9 +76,7 @@ class ModelCurve:
         # Chebyshev points, since a spline is at its worst near its ends.
         shares = 0.5 - 0.5 * np.cos(np.linspace(0, math.pi, _NODES))
         places = self.place(low) + shares * (self.place(high) - self.place(low))
-        inner = [
-            brentq(lambda size, at=at: self.place(size) - at, low, high, xtol=1e-16) for at in places[1:-1]
-        ]
+        inner = self.size.at(places[1:-1], self.setup.subcell)
         levels = self._solve(np.array([low, *inner, high]), etch_bias, permittivity, incidence)
         return CubicSpline(places, levels)(self.place(sizes))
 

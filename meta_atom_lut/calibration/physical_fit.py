@@ -80,9 +80,11 @@ class _Problem:
         self.samples = samples
         setup = samples[0].curve.setup
         self.has_slabs = bool(setup.stack.slabs)
-        narrowest = {each.curve.kind: min(each.sizes[0], each.curve.sizes[0]) for each in samples}
-        self.gap = min(setup.process.min_gap, narrowest.get("gap", math.inf))
-        widest = min(2 * self.gap, 0.8 * setup.process.min_width, 0.8 * narrowest.get("strip", math.inf))
+        narrowest = {-1: math.inf, 1: setup.process.min_gap}  # strip and gap, by the susceptance's sign
+        for each in (each for each in samples if not each.curve.size.starts_flat):
+            narrowest[each.curve.sign] = min(narrowest[each.curve.sign], each.sizes[0], each.curve.sizes[0])
+        self.gap = narrowest[1]
+        widest = min(2 * self.gap, 0.8 * setup.process.min_width, 0.8 * narrowest[-1])
         self.bounds = np.array(
             [[math.log(0.4), -_PERMITTIVITY_REACH], [math.log1p(widest / self.gap), _PERMITTIVITY_REACH]]
         )

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from layouts.atoms import KINDS, kinds_with_one_size
 from meta_atom_lut.build import build_table
 from meta_atom_lut.calibration.samples import Comparison
 from meta_atom_lut.table import Table
 
-_SIZE_LABELS = {"gap": "Gap (µm)", "meander": "Meander amplitude (µm)", "strip": "Strip width (µm)"}
 _MODEL, _FIT, _DATA = "#777777", "#0072b2", "#d55e00"
 
 
@@ -20,7 +20,7 @@ def picture(table: Table, comparisons: Sequence[Comparison]) -> bytes:
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
     to_femtofarads = 1e15 / (2 * math.pi * table.setup.frequency)
-    kinds = [kind for kind in table.setup.kinds if kind in _SIZE_LABELS]
+    kinds = [kind for kind in table.setup.kinds if kind in kinds_with_one_size()]
     figure = Figure(figsize=(1.5 + 4.5 * len(kinds), 6), layout="constrained")
     panels = figure.subplots(2, len(kinds), sharex="col", squeeze=False, height_ratios=(2, 1))
     for kind, (top, bottom) in zip(kinds, panels.T, strict=True):
@@ -67,14 +67,14 @@ def picture(table: Table, comparisons: Sequence[Comparison]) -> bytes:
         else:
             bottom.text(0.5, 0.7, "no data", ha="center", transform=bottom.transAxes)
             bottom.set_yticks([])
-        if kind != "meander":
+        if not KINDS[kind].sizes[0].starts_flat:
             bottom.set_xscale("log")
             bottom.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             bottom.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             bottom.xaxis.set_minor_formatter(NullFormatter())
         top.set(ylabel="Im Y/ω at normal incidence (fF)", title=kind.capitalize())
         top.legend()
-        bottom.set(xlabel=_SIZE_LABELS[kind], ylabel="Residual (%)")
+        bottom.set(xlabel=f"{KINDS[kind].sizes[0].label} (µm)", ylabel="Residual (%)")
         for axes in (top, bottom):
             axes.grid(alpha=0.25)
     file = io.BytesIO()

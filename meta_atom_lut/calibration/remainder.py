@@ -16,11 +16,9 @@ def remainder(data: Samples, sizes: RealArray, levels: ComplexArray, joined: boo
     own, spread = np.searchsorted(sizes, data.sizes[used]), data.spread[used]
     places, excess, steps = data.curve.place(sizes), data.levels[used] - levels[own], np.diff(levels.real)
     shape = None
-    if (
-        data.curve.kind == "meander"
-    ):  # its level starts flat, so only a correction that does too keeps the rise
+    if data.curve.size.starts_flat:  # so does its level, and only a correction that does too keeps the rise
         places = places[-1] * (levels.real - levels[0].real) / np.ptp(levels.real)
-    elif data.curve.kind == "gap":  # an error in the stack adds one capacitance to every size
+    elif data.curve.sign > 0:  # an error in the stack adds one capacitance to every size
         shape = np.exp(levels[0].real - levels.real)
 
     def is_monotone(correction: RealArray) -> bool:

@@ -60,7 +60,7 @@ def _columns(
         raise InputError(
             measurement.source, None, "give one admittance for each of two or more different sizes"
         )
-    smallest = 0.0 if curve.kind == "meander" else curve.sizes[0] / 100
+    smallest = 0.0 if curve.size.starts_flat else curve.sizes[0] / 100
     if not smallest <= sizes.min() <= sizes.max() <= curve.sizes[-1] * (1 + 1e-9):
         cause = f"sizes must be in metres, up to the largest {curve.kind}, {format_length(curve.sizes[-1])}"
         raise InputError(measurement.source, None, cause)

@@ -37,7 +37,7 @@ class Screen:
         strength = np.abs(self.expected) / np.abs(self.expected).max()
         self._weights = (1 + _WEAK) * strength / (strength + _WEAK)
         self._bias_shape = np.zeros(len(sizes))
-        if len(sizes) > 4 and curve.kind != "meander":
+        if len(sizes) > 4 and not curve.size.starts_flat:
             self._bias_shape = self._without_factor(self._weights * np.gradient(self.levels.real, sizes)).real
 
     def misfit(self, admittances: ComplexArray) -> float:

@@ -5,10 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 
+from layouts.atoms import KINDS, STRAIGHT_KIND
 from layouts.cell import AtomKind
 from meta_atom_lut.calibration.file_names import UNNAMED, has_split_number, name_variables
 from meta_atom_lut.calibration.incidence import names_an_incidence
-from meta_atom_lut.calibration.kinds import SIZE_NAMES
+from meta_atom_lut.calibration.kinds import is_size_name
 from meta_atom_lut.calibration.model_curve import ModelCurve
 from meta_atom_lut.calibration.sweep import HERTZ, SIZE, Sweep
 from meta_atom_lut.calibration.variations import BOOKKEEPING, list_values
@@ -30,7 +31,7 @@ def add_sizes(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> None:
     if not _varies(sweep, keys) and (keys or not name or not _candidates(sweep)):
         keys = _keys_from_file_names(sweep, kind) or keys
     if not keys and not name:  # the likeliest, to say what is wrong with it
-        keys = [key for key in sweep.variables if SIZE_NAMES[kind].fullmatch(split_key(key)[0])][:1]
+        keys = [key for key in sweep.variables if is_size_name(split_key(key)[0], kind)][:1]
     if not _varies(sweep, keys):
         raise _no_sweep(sweep, keys)
     name = split_key(keys[0])[0]
@@ -62,7 +63,11 @@ def add_sizes(sweep: Sweep, kind: AtomKind, setup: TableSetup) -> None:
     sweep.settled.update(keys)
     sweep.size_name = name
     smallest, largest, pitch = np.nanmin(sizes), np.nanmax(sizes), _pitch(kind, setup)
-    if largest >= pitch or smallest < 0 or (smallest < setup.process.min_gap / 100 and kind != "meander"):
+    if (
+        largest >= pitch
+        or smallest < 0
+        or (smallest < setup.process.min_gap / 100 and not KINDS[kind].sizes[0].starts_flat)
+    ):
         cause = (
             f"sizes from {format_length(smallest)} to {format_length(largest)} are no {kind}s in a "
             f"subcell of {format_length(pitch)}; check their unit (--unit), --parameter "
@@ -81,7 +86,7 @@ def size_meanings(sweep: Sweep, curve: ModelCurve) -> list[Sweep]:
     direct.note(f"{name} is taken as the size of a {kind} (--parameter and --atom)")
     meanings = [direct]
     gaps = np.rint((pitch - sweep.table[SIZE]) * 1e12) / 1e12
-    if kind == "gap" and gaps.min() >= curve.sizes[0] / 100:
+    if kind == STRAIGHT_KIND and gaps.min() >= curve.sizes[0] / 100:
         lengths = sweep.copy()
         lengths.table = sweep.table.assign(**{SIZE: gaps})
         lengths.note(f"{name} is taken as the patch's length along E: gap = {format_length(pitch)} - length")
@@ -91,7 +96,7 @@ def size_meanings(sweep: Sweep, curve: ModelCurve) -> list[Sweep]:
 
 
 def _pitch(kind: AtomKind, setup: TableSetup) -> float:
-    return setup.subcell.across_field if kind == "strip" else setup.subcell.along_field
+    return KINDS[kind].sizes[0].pitch(setup.subcell)
 
 
 def _varies(sweep: Sweep, keys: list[str]) -> bool:
@@ -120,7 +125,7 @@ def _candidates(sweep: Sweep) -> list[str]:
 def _swept_keys(sweep: Sweep, kind: AtomKind) -> list[str]:
     names = _candidates(sweep)
     if len(names) > 1:
-        usual = [name for name in names if SIZE_NAMES[kind].fullmatch(name)]
+        usual = [name for name in names if is_size_name(name, kind)]
         usual = usual or [name for name in names if _LENGTH_NAMES.fullmatch(name)]
         if len(usual) != 1:
             cause = f"several variables are swept ({', '.join(names[:8])}); name the {kind}'s size"
@@ -138,7 +143,7 @@ def _keys_from_file_names(sweep: Sweep, kind: AtomKind) -> list[str]:
         swept = [key for key in named.columns if named[key].nunique() > 1 and named[key].notna().all()]
         lengths = [key for key in swept if split_key(key)[1] == "m"]
         # A number with neither a unit nor a telling name may merely count the files.
-        usual = [key for key in swept if SIZE_NAMES[kind].fullmatch(key) or _LENGTH_NAMES.fullmatch(key)]
+        usual = [key for key in swept if is_size_name(key, kind) or _LENGTH_NAMES.fullmatch(key)]
         usual = [key for key in usual if key != UNNAMED or sweep.options.unit]
         keys = [key for key in swept if split_key(key)[0] == wanted] or lengths or usual
         if len(keys) > 1:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from layouts.atoms import KINDS, STRAIGHT_KIND
 from meta_atom_lut.calibration.physical_fit import PhysicalFit
 from meta_atom_lut.calibration.samples import Comparison
 from meta_atom_lut.table import Table, TableSetup
@@ -53,7 +54,11 @@ def warnings(table: Table, fit: PhysicalFit, comparisons: Sequence[Comparison]) 
         steps = np.diff((1 / each.measured).imag) * np.diff((1 / each.computed).imag)
         if (steps <= 0).any() or abs(residual[worst]) > _NOISY:
             state = "not monotonic" if (steps <= 0).any() else "noisy"
-            if each.kind == "meander" and worst == 0 and any(one.kind == "gap" for one in comparisons):
+            if (
+                KINDS[each.kind].sizes[0].starts_flat
+                and worst == 0
+                and any(one.kind == STRAIGHT_KIND for one in comparisons)
+            ):
                 state += " or don't join on to the gap data"
             yield (
                 f"the {each.kind} data are {state}, so a smooth monotone curve was fitted. Its residual is "

@@ -44,7 +44,7 @@ def calibrate(
     ],
     out: TablePath,
     parameter: Annotated[list[str] | None, _option("NAME", "The variable that is the atom's size.")] = None,
-    atom: Annotated[list[str] | None, _option("KIND", "gap, meander or strip.")] = None,
+    atom: Annotated[list[str] | None, _option("KIND", "The kind of atom, as in cells.atoms.")] = None,
     unit: Annotated[str | None, _option("um", "The unit of sizes that have none.")] = None,
     offset: Annotated[str | None, _option("LENGTH", 'Air between the port and the stack, as "1 mm".')] = None,
     offset_below: Annotated[str | None, _option("LENGTH", "The same below it. Default: --offset.")] = None,

@@ -115,6 +115,11 @@ def one_of(*choices: str, aliases: Mapping[str, str] | None = None) -> PlainVali
     return PlainValidator(lambda value: choice(value, choices, aliases))
 
 
+def one_of_keys(registry: Mapping[str, object]) -> PlainValidator:
+    """Those that it holds when the config is read."""
+    return PlainValidator(lambda value: choice(value, tuple(registry)))
+
+
 def listed(most: int, least: int = 1, lone: bool = False) -> BeforeValidator:
     """A list of bounded length. With `lone`, a single value stands for a list of one."""
 

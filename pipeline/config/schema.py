@@ -6,6 +6,7 @@ from typing import Annotated, Any, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationInfo, model_validator
 
+from layouts.atoms import KINDS
 from layouts.cell import AtomKind
 from layouts.options import MaskFormat
 from pipeline.config import fields, limits
@@ -27,6 +28,7 @@ from pipeline.config.fields import (
     above_zero,
     listed,
     one_of,
+    one_of_keys,
     whole_within,
     within,
 )
@@ -254,9 +256,7 @@ class CellsSection(Section):
     count: Annotated[int, whole_within(1, limits.SUBCELLS)] | None = None
     height: Length | None = None
     isolation: LengthOrZero | None = None
-    atoms: Annotated[list[Annotated[AtomKind, one_of(*get_args(AtomKind))]], listed(10, lone=True)] | None = (
-        None
-    )
+    atoms: Annotated[list[Annotated[AtomKind, one_of_keys(KINDS)]], listed(10, lone=True)] | None = None
     meander_period: Length | None = None
     table: Annotated[list[FilePath], listed(limits.SHEETS, lone=True)] | None = None
 

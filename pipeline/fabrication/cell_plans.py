@@ -6,14 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from layouts.atoms import meander, room, size_range
+from layouts.atoms import KINDS, STRAIGHT_KIND, room, wavy_slot
+from layouts.atoms.kind import Circuit
 from layouts.cell import AtomKind, Process, Subcell
 from layouts.grid import nearest_steps
 from layouts.rules import design_process
-from meta_atom_lut.meanders import slot_stretch, tallest_amplitude, trusted_amplitude
 from meta_atom_lut.table import TableSetup
 from meta_atom_lut.table_file import stored_cell
-from meta_atom_lut.uniform_sheet import NARROWEST_STRIP, sheet_admittance
+from meta_atom_lut.uniform_sheet import NARROWEST_STRIP, sheet_admittance, trusted_amplitude
 from metasurface_io.errors import InputError
 from pipeline.fabrication.given_profiles import given_admittances, given_to_be
 from pipeline.fabrication.refusals import check_solvable, is_film
@@ -62,7 +62,7 @@ def cell_plans(spec: Spec) -> tuple[CellPlan, ...]:
     plans = [_plan(spec, reach, share, strips=index > 1) for index, (reach, share) in enumerate(_PLANS)]
     check_solvable(spec, plans[0].count, plans[0].subcell)
     # In TM only wider subcells give more capacitance, and in TE only they give weaker strips.
-    if (spec.polarization == "TM" or ("strip",) in plans[0].kinds) and not _has_fixed_count(spec):
+    if (spec.polarization == "TM" or any(map(_is_inductive, plans[0].kinds))) and not _has_fixed_count(spec):
         last = min(plans, key=lambda plan: plan.count)
         height = spec.cells.height if spec.polarization == "TM" else last.subcell.height
         for share in _FEWER:
@@ -108,7 +108,7 @@ def _plan(spec: Spec, reach: float, isolation_share: float, strips: bool) -> Cel
             _largest_susceptance(spec, stack, sheet, options[middle].subcell, own)
             >= reach * _need(spec, stack, sheet)
             for sheet, own in zip(spec.sheets, kinds, strict=True)
-            if own != ("strip",)
+            if not _is_inductive(own)
         )
         low, high = (low, middle) if enough else (middle + 1, high)
     return options[low]
@@ -124,7 +124,7 @@ def _shapes(spec: Spec, kinds: tuple[tuple[AtomKind, ...], ...]) -> list[tuple[i
     if not fixed_count:
         count = max(min(count, math.floor(spec.period / narrowest)), 2)
         for sheet, own in zip(spec.sheets, kinds, strict=True):
-            count = _count_for_strips(spec, sheet, count) if own == ("strip",) else count
+            count = _count_for_strips(spec, sheet, count) if _is_inductive(own) else count
     if spec.polarization == "TM":
         orders = max([_harmonics(spec)] + [abs(target.order or 0) for target in spec.targets])
         fewest = max(4, 2 * orders + 2, math.ceil(spec.period / (0.47 * longest)))
@@ -159,7 +159,7 @@ def _has_fixed_count(spec: Spec) -> bool:
 def _subcell(spec: Spec, count: int, height: float | None, isolation_share: float) -> Subcell:
     process, cells = drawing_process(spec), spec.cells
     width, grid = drawn_period(spec) / count, process.grid
-    shortest = meander.shortest_period(process)
+    shortest = wavy_slot.shortest_period(process)
 
     def on_grid(length: float) -> float:
         return round(max(1, nearest_steps(length, grid)) * grid, 15)
@@ -177,7 +177,7 @@ def _subcell(spec: Spec, count: int, height: float | None, isolation_share: floa
     if isolation is None:
         isolation = max(process.min_gap, min(tidy(isolation_share * width), width - 2 * process.min_width))
     subcell = Subcell(width, on_grid(height), isolation, wave, "y")
-    if cells.meander_period is None and not meander.periods(subcell, process):
+    if cells.meander_period is None and not wavy_slot.periods(subcell, process):
         return replace(subcell, meander_period=max(tidy(1.05 * shortest), shortest))
     return subcell
 
@@ -185,7 +185,7 @@ def _subcell(spec: Spec, count: int, height: float | None, isolation_share: floa
 def _kinds(spec: Spec, sheet: SheetSpec, strips: bool) -> tuple[AtomKind, ...]:
     """The atoms that the config allows and the sheet's constraints can use."""
     if is_film(spec, sheet):
-        return ("patch",)
+        return _allowed(spec, {"resistive"}) or _allowed(replace(spec, cells=CellsSpec()), {"resistive"})
     given = given_admittances(sheet)
     inductive = spec.polarization == "TE" and "capacitive" not in sheet.constraints
     if spec.cells.atoms is None and "inductive" not in sheet.constraints:
@@ -193,15 +193,25 @@ def _kinds(spec: Spec, sheet: SheetSpec, strips: bool) -> tuple[AtomKind, ...]:
     capacitive = "inductive" not in sheet.constraints and (
         given is None or given.imag.max() > 0 or not inductive
     )
-    wanted: dict[AtomKind, bool] = {"gap": capacitive, "meander": capacitive, "strip": inductive}
-    usable = [kind for kind, is_wanted in wanted.items() if is_wanted]
-    kinds = tuple(kind for kind in usable if spec.cells.atoms is None or kind in spec.cells.atoms)
+    wanted: dict[Circuit, bool] = {"capacitive": capacitive, "inductive": inductive}
+    circuits = {circuit for circuit, is_wanted in wanted.items() if is_wanted}
+    kinds = _allowed(spec, circuits)
     if not kinds:
+        usable = [name for name, kind in KINDS.items() if kind.circuit in circuits]
         cause = (
             f"none of these can draw {sheet.key}, which needs {' or '.join(usable) or 'another constraint'}"
         )
         raise InputError(spec.source, "cells.atoms", cause)
     return kinds
+
+
+def _allowed(spec: Spec, circuits: set[Circuit]) -> tuple[AtomKind, ...]:
+    named = spec.cells.atoms or [name for name, kind in KINDS.items() if kind.by_default]
+    return tuple(name for name, kind in KINDS.items() if name in named and kind.circuit in circuits)
+
+
+def _is_inductive(kinds: tuple[AtomKind, ...]) -> bool:
+    return all(KINDS[kind].circuit == "inductive" for kind in kinds)
 
 
 def _need(spec: Spec, stack: Stack, sheet: SheetSpec) -> float:
@@ -218,15 +228,15 @@ def _largest_susceptance(
     spec: Spec, stack: Stack, sheet: SheetSpec, subcell: Subcell, kinds: tuple[AtomKind, ...]
 ) -> float:
     process = drawing_process(spec).lossless()
-    if size_range("gap", subcell, process) is None:
+    if not KINDS[STRAIGHT_KIND].ranges(subcell, process):
         return 0.0 if subcell.along_field < 3 * (process.min_gap + process.min_width) else math.inf
     setup = TableSetup(spec.frequency, replace(stack, sheet_planes=(sheet.plane,)), subcell, process, kinds)
     gap = process.min_gap
-    tallest = tallest_amplitude(subcell, process) if "meander" in kinds else None
-    if tallest:
-        amplitude = min(tallest, trusted_amplitude(setup), subcell.meander_period)
+    wavy = [KINDS[kind] for kind in kinds if isinstance(KINDS[kind], wavy_slot.WavySlot)]
+    if tallest := [high for kind in wavy for _, high in kind.tabulated(subcell, process)]:
+        amplitude = min(max(tallest), trusted_amplitude(setup), subcell.meander_period)
         # Enough for sizing: the equivalent gap shrinks by e^0.9 for each straight length that the slot gains.
-        gap *= math.exp(0.9 * (1 - float(slot_stretch(amplitude, subcell, process))))
+        gap *= math.exp(0.9 * (1 - wavy_slot.stretch(amplitude, subcell, process)))
     susceptance = sheet_admittance(setup, gap, room.breadth(subcell), resolution=COARSE).imag
     return susceptance if susceptance > 0 else math.inf  # negative: beyond resonance
 

@@ -1,6 +1,6 @@
 """Refuses, before any search, what no mask here can draw or the full-wave model can't check."""
 
-from layouts.atoms import size_range
+from layouts.atoms import FREE_KIND, KINDS
 from layouts.cell import Process, Subcell
 from meta_atom_lut.uniform_sheet import NARROWEST_GAP
 from metasurface_io.errors import InputError
@@ -25,7 +25,7 @@ def is_film(spec: Spec, sheet: SheetSpec) -> bool:
     )
     if not resistive or "lossless" in sheet.constraints:
         return False
-    return _wants_loss(spec, sheet) or "patch" in (spec.cells.atoms or ())
+    return _wants_loss(spec, sheet) or FREE_KIND in (spec.cells.atoms or ())
 
 
 def _wants_loss(spec: Spec, sheet: SheetSpec) -> bool:
@@ -82,8 +82,8 @@ def check_fits(spec: Spec, plan: CellPlan, process: Process) -> None:
         cause = f"is below the smallest gap, {format_length(process.min_gap)}; widen it"
         raise InputError(spec.source, "cells.isolation", cause)
     for kinds in plan.kinds:
-        ranges = [size_range(kind, cell, process) for kind in kinds]
-        if not any(one and one[1] > one[0] for one in ranges):
+        ranges = [one for kind in kinds for one in KINDS[kind].ranges(cell, process)[:1]]
+        if not any(low < high for low, high in ranges):
             cause = (
                 f"no {' or '.join(kinds)} fits a subcell of {format_length(cell.width)} by "
                 f"{format_length(cell.height)} with {format_length(cell.isolation)} of isolation, under a "

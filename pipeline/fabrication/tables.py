@@ -62,7 +62,7 @@ def mask_limits(spec: Spec, plan: CellPlan) -> MaskLimits:
 
 
 def _region(at_each_thickness: tuple[Table, ...]) -> Region:
-    if "patch" in at_each_thickness[0].setup.kinds:
+    if at_each_thickness[0].setup.film_kind:
         return Polygon(film_lookup(at_each_thickness[-1]).convex_region())
     lows, highs = [], []
     for table in at_each_thickness:
@@ -96,7 +96,7 @@ def _check_table(spec: Spec, table: Table, sheet: str) -> None:
             "compensate it twice; remove mask.bias"
         )
         raise InputError(spec.source, "mask.bias", cause)
-    if "patch" not in table.setup.kinds and not branches(table):
+    if not table.setup.film_kind and not branches(table):
         if spec.cells.tables:
             cause = f"the table of {sheet} has no range of sizes that this cell and process can draw"
             raise InputError(spec.source, "cells.table", cause)

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal, cast
+from typing import Literal
 
-from layouts.cell import AtomKind
 from meta_atom_lut.calibration.correction import CALIBRATED, calibrate
 from meta_atom_lut.calibration.measurement import ExportOptions, Measurement
 from meta_atom_lut.calibration.measuring import measure
@@ -62,7 +61,7 @@ def write_calibrated_table(
         groups.setdefault((atom and atom.strip().casefold(), parameter), []).append(path)
     measurements: list[Measurement] = []
     for (atom, parameter), paths in groups.items():
-        own = replace(options, atom=cast(AtomKind | None, atom), parameter=parameter)
+        own = replace(options, atom=atom, parameter=parameter)
         measurements += measure(read_exports(paths), sheet.setup, own)
 
     earlier, warnings = _earlier_table(sheet, tables)

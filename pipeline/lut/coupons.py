@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from layouts.cell import Atom, AtomKind
+from layouts.atoms import KINDS
+from layouts.cell import Atom
 from layouts.coupons import COUPON_MASK_FILE, write_coupons
 from layouts.drawing import UNIT_CELL
 from layouts.limits import OptionError
@@ -26,7 +27,6 @@ from scattering.constants import SPEED_OF_LIGHT
 SHEET_FILE, SIZES_FILE = "what_to_simulate.txt", "sizes.csv"
 MOST_SIZES = 30
 
-_VARIABLES: dict[AtomKind, str] = {"gap": "gap", "meander": "amplitude", "strip": "strip"}
 _COUPON_WAVELENGTHS = 5  # a focused beam fits inside with little spill
 
 
@@ -67,8 +67,8 @@ def _spread_atoms(table: Table, count: int) -> list[Atom]:
     process = table.setup.process
     for kind, branch in branches(table).items():
         low, high = branch.sizes
-        # The meander of amplitude 0 is the first gap.
-        sizes = np.linspace(0, high, count + 1) if kind == "meander" else np.geomspace(low, high, count)
+        flat = KINDS[kind].sizes[0].starts_flat  # then its size 0 is the first gap
+        sizes = np.linspace(0, high, count + 1) if flat else np.geomspace(low, high, count)
         rounded = (process.snap(min(max(float(f"{size:.2g}"), low), high)) for size in sizes[1:-1])
         atoms += [Atom(kind, size) for size in sorted({low, *rounded, high})]
     return [atom for atom in atoms if atom.size]
@@ -101,7 +101,9 @@ def _instructions(sheet: Sheet, atoms: Sequence[Atom], side: float) -> str:
     ]
     for kind in kinds:
         sizes = ", ".join(f"{atom.size * 1e6:.10g}" for atom in atoms if atom.kind == kind)
-        geometry.append((f"{kind.capitalize()} sizes", f"{sizes} µm; name the variable {_VARIABLES[kind]}"))
+        geometry.append(
+            (f"{kind.capitalize()} sizes", f"{sizes} µm; name the variable {KINDS[kind].sizes[0].name}")
+        )
     band = " to ".join(format_frequency(float(f"{share * setup.frequency:.3g}")) for share in (0.97, 1.03))
     simulation: Rows = [
         ("Ports", "a Floquet port above" + ("" if grounded else " (port 1) and one below")),

@@ -120,10 +120,13 @@ def _sheet(spec: Spec, design: Design, index: int) -> dict[str, Any]:
         sheet["coefficients"] = [[m, g.real, g.imag] for m, g in enumerate(profile.coefficients, lowest)]
     if (profiles := design.stepped) and isinstance(stepped := profiles[index], SteppedProfile):
         sheet["steps"] = [[step.real, step.imag] for step in stepped.steps]
-    if design.atoms:
+    if cell := design.drawn or design.cell:
+        places = zip((design.atoms or cell.atoms)[index], cell.atom_centres[index], strict=True)
         sheet["atoms"] = [
-            {"kind": atom.kind, "size_m": atom.size} | ({} if atom.width is None else {"width_m": atom.width})
-            for atom in design.atoms[index]
+            {"kind": atom.kind, "centre_m": centre}
+            | dict(zip(("size_m", "width_m"), atom.sizes, strict=False))
+            | ({"length_m": cell.subcell.height - atom.size} if cell.free else {})
+            for atom, centre in places
         ]
     given = {"gaps_m": spec.sheets[index].gaps, "widths_m": spec.sheets[index].widths}
     return sheet | {key: sizes for key, sizes in given.items() if sizes}
@@ -136,6 +139,7 @@ def _model(analysis: Analysis) -> dict[str, Any]:
         "converged": analysis.converged,
         "resolution": analysis.resolution,
         "error": analysis.error,
+        "power_error": analysis.power_error,
     }
 
 

@@ -31,7 +31,7 @@ def write_tables(findings: Findings, folder: Path) -> None:
         from meta_atom_lut.table_file import write_table
 
         write_table(table, folder / table_name(index))
-    if findings.design.wanted:
+    if findings.design.wanted or findings.design.cell:
         write_atomically(folder / "subcells.csv", _subcells(findings))
 
 
@@ -40,6 +40,14 @@ def _subcells(findings: Findings) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(_COLUMNS)
+    if design.cell and design.cell.free:  # no sheet and no table led to these
+        for sheet, (patches, centres) in enumerate(
+            zip(design.cell.atoms, design.cell.atom_centres, strict=True)
+        ):
+            for index, (atom, centre) in enumerate(zip(patches, centres, strict=True)):
+                row = [str(sheet + 1), str(index + 1), _micrometres(centre), "", "", atom.kind]
+                row += map(_micrometres, atom.sizes)
+                writer.writerow(row + [""] * (len(_COLUMNS) - len(row)))
     for sheet, profile in enumerate(design.wanted or ()):
         for index, wanted in enumerate(profile.steps):
             centre = (index + 0.5) * design.period / len(profile.steps)

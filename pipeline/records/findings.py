@@ -31,7 +31,7 @@ _SENTENCES = {
     "constraint_broken": "{text}",
     # The table
     "table": "{text}",
-    "atom_unused": "{text}",
+    "atom_unused": "{sheet} uses no {kind}: its subcell or its table has none.",
     "clipped_to_table": "{sheet} is clipped to the table: {cause}.",
     "extrapolated_rows": (
         "{count} subcell(s) of {sheet} use extrapolated rows of the table; calibrate those sizes too."
@@ -43,11 +43,6 @@ _SENTENCES = {
     "too_lossy": (
         "The slabs and the metal absorb about as much as the targets miss by. Use materials with less loss "
         "or a thicker slab, or ask for less, as with power = {{ min = ... }}."
-    ),
-    "rests_on_meanders": (
-        "This mask may miss its targets: the verdict takes each meander as a straight gap, and an estimate "
-        'of what that leaves out gives an error of {error:.3g} × `accept`. Set cells.atoms = ["gap"], or '
-        "check unit_cell.gds in another solver."
     ),
     "unlike_its_sheet": (
         "The mask does not scatter as the given sheet does: it is off by {error:.3g} × `accept`."

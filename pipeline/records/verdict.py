@@ -39,6 +39,7 @@ class Analysis:
     far_fields: tuple[tuple[Illumination, Scattering], ...] = field(
         default=(), compare=False
     )  # of `responses`
+    power_error: float | None = None  # the largest error in a power, where `error` mostly turns S
 
     @property
     def met(self) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from layouts.atoms import KINDS
 from layouts.cell import Atom, UnitCell
 from layouts.rules import design_process
 from layouts.unit_cell import polygon_parts, polygons
@@ -64,38 +65,32 @@ def sheet_drawings(findings: Findings) -> list[SheetDrawing]:
     cell, spec = final_cell(findings), findings.spec
     if cell is None or spec.process is None:
         return []
-    drawings = []
+    drawings: list[SheetDrawing] = []
     for atoms, metal in zip(
         cell.atoms, polygons(cell, design_process(spec.process, spec.mask.bias)), strict=True
     ):
         rings = [1e6 * np.array(part.exterior.coords)[:-1] for part in polygon_parts(metal)]
         index = min(range(len(atoms)), key=lambda index: _coarseness(atoms[index]))
-        name = f"Subcell {index + 1}: {_describe(atoms[index])}"
-        window = _detail_window(cell, index, atoms[index])
+        name = f"Subcell {index + 1}: {KINDS[atoms[index].kind].describe(atoms[index])}"
+        window = _detail_window(cell, len(drawings), index)
         drawings.append(SheetDrawing(1e6 * cell.period, 1e6 * cell.subcell.height, rings, window, name))
     return drawings
 
 
-def _describe(atom: Atom) -> str:
-    size = wording.length(atom.size)
-    if atom.width is not None:
-        return f"{atom.kind} {wording.length(atom.width)} wide, gap {size}"
-    return f"{atom.kind}, amplitude {size}" if atom.kind == "meander" else f"{atom.kind}, {size}"
-
-
 def _coarseness(atom: Atom) -> float:
-    """Lowest for the deepest meander, and then for the narrowest gap."""
-    return -atom.size if atom.kind == "meander" else atom.size
+    """Lowest for the deepest wave, and then for the narrowest gap."""
+    return -atom.size if KINDS[atom.kind].susceptance_rises else atom.size
 
 
-def _detail_window(cell: UnitCell, index: int, atom: Atom) -> tuple[float, float, float, float]:
-    subcell = cell.subcell
+def _detail_window(cell: UnitCell, sheet: int, index: int) -> tuple[float, float, float, float]:
+    subcell, atom = cell.subcell, cell.atoms[sheet][index]
     across, along = 1.15 * subcell.across_field, subcell.along_field
-    if atom.kind in ("gap", "meander"):
-        along = min(along, max(0.45 * across, 3.2 * atom.size))
+    if cell.free:
+        across = (atom.width or 0.0) + 2 * subcell.isolation + 0.15 * subcell.width
+    along = min(along, max(0.45 * across, KINDS[atom.kind].detail(atom, subcell)))
     width, height = (across, along) if subcell.field_axis == "y" else (along, across)
     width, height = min(width, cell.period), min(height, subcell.height)
-    left = min(max(0.0, (index + 0.5) * subcell.width - width / 2), cell.period - width)
+    left = min(max(0.0, cell.atom_centres[sheet][index] - width / 2), cell.period - width)
     return 1e6 * left, 1e6 * (subcell.height - height) / 2, 1e6 * width, 1e6 * height
 
 

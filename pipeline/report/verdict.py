@@ -2,8 +2,7 @@
 
 from typing import Literal, NamedTuple
 
-from layouts.atoms import size_range
-from layouts.rules import design_process
+from meta_atom_lut.lookup import admittance, usable_susceptances
 from pipeline.records.verdict import Analysis, Findings
 from pipeline.report import wording
 from pipeline.spec import Span, Spec
@@ -173,23 +172,22 @@ def _metal_advice(findings: Findings) -> list[str]:
         return ["Retuning is off, so the atoms are as the lookup table chose them. Set retune = true."]
     if not findings.analyses[0].met:
         return []
-    plan, process = design.cells, design_process(spec.process, spec.mask.bias)
+    plan = design.cells
     advice = [
         "The sheet design meets the targets, and the metal could not be tuned to match it. Smaller patches "
         f"act more like a sheet: try cells.count = {plan.count + plan.count // 2} or a wider cells.isolation "
         f"than {wording.length(plan.subcell.isolation)}. Another seed gives another design to start from."
     ]
-    at_limit = 0
-    for kinds, atoms in zip(plan.kinds, design.atoms or (), strict=False):
-        ranges = {kind: size_range(kind, plan.subcell, process) for kind in kinds}
-        # The end of the range with the most capacitance: the deepest meander, or else the narrowest gap.
-        kind, end = ("meander", 1) if ranges.get("meander") else ("gap", 0)
-        if limits := ranges.get(kind):  # type: ignore[call-overload]
-            at_limit += sum(a.kind == kind and abs(a.size - limits[end]) <= 2 * process.grid for a in atoms)
+    at_limit = sum(
+        abs(admittance(table, atom).imag / limits[1] - 1) < 1e-3
+        for table, atoms in zip(findings.tables, design.atoms or (), strict=False)
+        if (limits := usable_susceptances(table).get("capacitive"))
+        for atom in atoms
+    )
     if at_limit:
-        meanders = "" if any("meander" in kinds for kinds in plan.kinds) else "add “meander” to cells.atoms, "
+        more = "leave out cells.atoms, " if spec.cells.atoms else ""
         advice.append(
             f"{wording.counted(at_limit, 'subcell')} reached the most capacitance that can be drawn. "
-            f"For more, {meanders}raise cells.height, or lower process.min_gap."
+            f"For more, {more}raise cells.height, or lower process.min_gap."
         )
     return advice

@@ -106,27 +106,38 @@ def migrated(design: dict[str, Any], stage: Stage, out: Path) -> dict[str, Any]:
     cell = {
         "period": design["period"],
         "subcell": design["cells"]["subcell"],
-        "atoms": design["mapped_atoms"],
+        "atoms": _atoms(design["mapped_atoms"]),
     }
     result = {"wanted": result, "cells": design["cells"], "cell": cell, "steps": design["mapped_steps"]}
     result["findings"] = findings
     if stage == "map":
         return result
     findings = [*findings, {"code": "earlier_release"}]
-    result = {"stack": design["chosen"]["stack"], "cell": cell | {"atoms": design["atoms"]}, "mapped": result}
+    result = {
+        "stack": design["chosen"]["stack"],
+        "cell": cell | {"atoms": _atoms(design["atoms"])},
+        "mapped": result,
+    }
     result["findings"] = findings
     if stage == "retune":
         return result
     order_sheet, note = ((out / name).read_text("utf-8") for name in (ORDER_SHEET_FILE, SIMULATOR_NOTE_FILE))
     return {
         "metal": result,
-        "drawn": design["drawn"],
+        "drawn": design["drawn"] | {"atoms": _atoms(design["drawn"]["atoms"])},
         "checks": design["checks"],
         # Less what the verdict had added to them.
         "order_sheet": "\n".join(line for line in order_sheet.split("\n") if not line.startswith("Design: ")),
         "simulator_note": note.partition("\nIncidences, and the orders that propagate\n")[0],
         "findings": findings,
     }
+
+
+def _atoms(sheets: list[list[dict[str, Any]]]) -> list[list[dict[str, Any]]]:
+    return [
+        [{"kind": one["kind"], "sizes": [one["size"], *filter(None, [one["width"]])]} for one in sheet]
+        for sheet in sheets
+    ]
 
 
 def _finding(text: str) -> dict[str, Any]:

@@ -1,198 +1,88 @@
-"""One attempt: from mapped atoms to atoms on the grid that meet the targets full wave."""
+"""One attempt: from mapped atoms to atoms on the grid that meet the targets full wave (docs/retuning.md)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import lsq_linear
 
 from layouts.cell import SheetAtoms
-from pipeline.optimization.least_squares import Residuals, least_squares
-from pipeline.retuning.knobs import FLAWLESS, Flaw
-from pipeline.retuning.landscape import Landscape
+from pipeline.retuning.descent import Descent
+from pipeline.retuning.margin import widen_margin
+from pipeline.retuning.metal_problem import MetalProblem
+from pipeline.retuning.settings import SETTINGS
 from scattering.constants import RealArray
-
-# Errors are in units of accept.
-_COMFORTABLE, _ENOUGH, _CLOSE, _SETTLED = 0.8, 0.4, 0.2, 0.03
-_HARMLESS_ETCH = 0.25  # the change under one standard deviation of etch bias that is not worth reducing
-_ETCH_WEIGHT = 0.3
-_MAX_STEP = 0.35
-FEW_KNOBS = 16
-_FINGERS = Flaw(fingers=True)
 
 
 @dataclass(frozen=True)
 class Tuned:
     atoms: SheetAtoms
-    error: float  # the worst, in units of accept
-    error_with_fingers: float  # the same, by the estimate of what the meanders' equivalent gaps lack
-    lost: float  # the largest share of an incident wave's power that is absorbed
-    seconds: float  # nominal
+    error: float  # the worst, in units of what its target allows
+    loss_explains: bool  # the stack absorbs about as much as the targets miss by
+    solves: float  # as the settings count them
 
 
-def tune(landscape: Landscape, start: SheetAtoms, etch_bias: float, seconds: float, seed: int) -> Tuned:
-    """`seconds` is the nominal time for the first descent, and about that of each kind of step after it."""
-    effort = int(np.clip(seconds / landscape.seconds_per_evaluation, 8, 150))
-    position = _descend(landscape, landscape.residuals, landscape.position(start), effort, _CLOSE)
-    position = _balance(landscape, position, effort // 2)
-    if landscape.error(position) > 1 and len(position) <= FEW_KNOBS:
-        position = _start_afresh(landscape, position, seconds, seed)
-    if landscape.error(position) <= 1 and etch_bias:
-        position = _harden(landscape, position, Flaw(etch_bias), min(effort // 4, 5))
-    if landscape.error(position) <= 1 and _error_with_fingers(landscape, position) > _COMFORTABLE:
-        position = _allow_for_fingers(landscape, position, min(effort // 2, 16))
-    if landscape.error(position) <= 20:
-        for _ in range(3):
-            landscape.anchor(position)
-            anchored, position = position, _settle(landscape, position, min(effort // 2, 8))
-            if np.abs(position - anchored).max() < 0.1:
-                break
-    atoms = _onto_grid(landscape, position)
-    final = landscape.position(atoms)
-    lost = max(1 - (np.abs(one.matrix) ** 2).sum(axis=0).min() for one in landscape.solutions(final))
-    errors = landscape.error(final), _error_with_fingers(landscape, final)
-    return Tuned(atoms, *errors, float(lost), landscape.evaluations * landscape.seconds_per_evaluation)
+def tune(problem: MetalProblem, start: SheetAtoms) -> Tuned:
+    descent, steps = (
+        Descent(problem, problem.lower, problem.upper),
+        problem.steps_within(SETTINGS.descent_solves),
+    )
+    position = descent.balance(descent.to(SETTINGS.close, problem.position(start), steps), steps // 2)
+    if problem.error(position) > 1 and len(position) <= SETTINGS.most_parameters_restarted:
+        position = _restart(descent, position)
+    if problem.error(position) <= 1:
+        position = widen_margin(descent, position)
+    atoms = _onto_grid(descent, position)
+    error = problem.error(problem.position(atoms))
+    if error <= SETTINGS.hopeless:
+        atoms, error = _anchored(descent, atoms)
+    return Tuned(atoms, error, _loss_explains(problem, atoms, error), problem.solves)
 
 
-def _error_with_fingers(landscape: Landscape, position: RealArray) -> float:
-    return landscape.error(position, _FINGERS if landscape.has_fingers(position) else FLAWLESS)
+def _loss_explains(problem: MetalProblem, atoms: SheetAtoms, error: float) -> bool:
+    if any(target.absorption for target in problem.spec.targets):
+        return False
+    solutions, (share, most) = problem.solutions(problem.position(atoms)), SETTINGS.explained_by_loss
+    lost = max(1 - (np.abs(one.matrix) ** 2).sum(axis=0).min() for one in solutions)
+    return bool(share * error * problem.power_allowed < lost < most)
 
 
-def _allow_for_fingers(landscape: Landscape, position: RealArray, effort: int) -> RealArray:
-    """Meet the targets both with that estimate and without it, so that the mask doesn't rest on either."""
-
-    def both(at: RealArray) -> tuple[RealArray, RealArray]:
-        values, slopes = zip(landscape.residuals(at), landscape.residuals(at, _FINGERS), strict=True)
-        return np.concatenate(values), np.vstack(slopes)
-
-    def worst(at: RealArray) -> float:
-        return max(landscape.error(at), landscape.error(at, _FINGERS))
-
-    found = _fit(landscape, both, position, effort, lambda at: worst(at) <= _ENOUGH)
-    found = _descend(landscape, landscape.residuals, found, effort // 2, _COMFORTABLE)
-    met = landscape.error(found) <= max(landscape.error(position), _COMFORTABLE)
-    return found if met and worst(found) < worst(position) else position
-
-
-def _settle(landscape: Landscape, position: RealArray, effort: int) -> RealArray:
-    """Where the powers have room to spare, the phases are centred first."""
-    if landscape.error(position) <= _COMFORTABLE:
-        centred = _descend(landscape, landscape.residuals_with_phases_first, position, effort, _SETTLED)
-        if landscape.error(centred) <= max(landscape.error(position), _ENOUGH):
-            return centred
-    settled = _descend(landscape, landscape.residuals, position, effort, _SETTLED)
-    return min(position, _balance(landscape, settled, effort), key=landscape.error)
-
-
-def _start_afresh(landscape: Landscape, best: RealArray, seconds: float, seed: int) -> RealArray:
+def _restart(descent: Descent, best: RealArray) -> RealArray:
     """A few large subcells are far from a sheet, and quick to solve, so they are searched as they are."""
-    random = np.random.default_rng(seed % 2**63)
-    last = landscape.evaluations + seconds / landscape.seconds_per_evaluation
-    while landscape.evaluations < last and landscape.error(best) > 1:
-        start = np.concatenate([knob.random_position(random) for knob in landscape.knobs])
-        position = _descend(landscape, landscape.residuals, start, 25, _CLOSE, max_step=1.0)
-        best = min(best, _balance(landscape, position, 20), key=landscape.error)
+    problem, steps = descent.problem, SETTINGS.restart_steps
+    random, last = np.random.default_rng(problem.spec.seed % 2**63), problem.solves + SETTINGS.restart_solves
+    while problem.solves < last and problem.error(best) > 1:
+        start = np.concatenate([one.random_position(random) for one in problem.subcells])
+        position = descent.to(SETTINGS.close, start, steps, max_step=SETTINGS.restart_max_step)
+        best = min(best, descent.balance(position, steps), key=problem.error)
     return best
 
 
-def _descend(
-    landscape: Landscape,
-    residuals: Residuals,
-    start: RealArray,
-    effort: int,
-    goal: float,
-    max_step: float = _MAX_STEP,
-) -> RealArray:
-    fit = least_squares(
-        residuals,
-        start,
-        landscape.lower,
-        landscape.upper,
-        max_evaluations=effort,
-        max_step=max_step,
-        min_gain=0.03,
-        done=lambda at: landscape.error(at) <= goal or _is_spent(landscape, residuals, at),
-    )
-    return fit.point
+def _anchored(descent: Descent, atoms: SheetAtoms) -> tuple[SheetAtoms, float]:
+    """Solve the atoms on the truer model and correct them, in turn, until that model holds no surprise."""
+    problem = descent.problem
+    for _ in range(SETTINGS.most_anchors):
+        anchored = problem.position(atoms)
+        problem.anchor(atoms)
+        position = descent.settle(anchored, problem.steps_within(SETTINGS.settling_solves))
+        atoms = _onto_grid(descent, position)
+        if np.abs(position - anchored).max() < SETTINGS.trusted_step:
+            break
+    return atoms, problem.error(problem.position(atoms))
 
 
-def _fit(
-    landscape: Landscape,
-    residuals: Residuals,
-    start: RealArray,
-    effort: int,
-    done: Callable[[RealArray], bool],
-) -> RealArray:
-    """Least squares within the knobs' bounds, for a goal other than the targets' own error."""
-    bounds = landscape.lower, landscape.upper
-    return least_squares(
-        residuals, start, *bounds, max_evaluations=effort, max_step=_MAX_STEP, done=done
-    ).point
-
-
-def _is_spent(landscape: Landscape, residuals: Residuals, position: RealArray) -> bool:
-    """With the targets met, does a short step promise too little to be worth a solve?"""
-    if landscape.error(position) > _ENOUGH:
-        return False
-    values, jacobian = residuals(position)
-    reach = (
-        np.maximum(landscape.lower - position, -0.05),
-        np.minimum(landscape.upper - position, 0.05) + 1e-12,
-    )
-    return bool(2 * lsq_linear(jacobian, -values, reach, method="bvls").cost > 0.7 * values @ values)
-
-
-def _balance(landscape: Landscape, position: RealArray, effort: int) -> RealArray:
-    """Where least squares leaves a near miss, lower the worst error at the cost of the others."""
-    if not _ENOUGH < landscape.error(position) < 3:
-        return position
-    balanced = _descend(
-        landscape,
-        lambda at: landscape.objective.sharpen(*landscape.residuals(at), 8.0),
-        position,
-        effort,
-        _CLOSE,
-    )
-    # Spreading a miss that remains over all the targets would only hide its cause.
-    return balanced if landscape.error(balanced) < min(1, landscape.error(position)) else position
-
-
-def _harden(landscape: Landscape, position: RealArray, etch: Flaw, effort: int) -> RealArray:
-    """Spend the knobs that the targets leave free on the response to an etch."""
-
-    def with_etch(at: RealArray) -> tuple[RealArray, RealArray]:
-        (values, slopes), (etched, etched_slopes) = (
-            landscape.residuals(at),
-            landscape.residuals(at, etch),
-        )
-        change, change_slopes = _ETCH_WEIGHT * (etched - values), _ETCH_WEIGHT * (etched_slopes - slopes)
-        return np.concatenate([values, change]), np.vstack([slopes, change_slopes])
-
-    def sensitivity(at: RealArray) -> float:
-        return float(np.abs(landscape.residuals(at, etch)[0] - landscape.residuals(at)[0]).max())
-
-    if sensitivity(position) <= _HARMLESS_ETCH:
-        return position
-    hardened = _fit(landscape, with_etch, position, effort, lambda at: sensitivity(at) <= _HARMLESS_ETCH)
-    allowed = max(landscape.error(position), _ENOUGH)
-    hardened = _descend(landscape, landscape.residuals, hardened, effort, _ENOUGH)
-    gained = landscape.error(hardened) <= allowed and sensitivity(hardened) < sensitivity(position)
-    return hardened if gained else position
-
-
-def _onto_grid(landscape: Landscape, position: RealArray) -> SheetAtoms:
+def _onto_grid(descent: Descent, position: RealArray) -> SheetAtoms:
     """Round one subcell at a time, the most telling first, and let those still free make up for it."""
-    _, jacobian = landscape.residuals(position)
-    plain = landscape.atoms(position)
-    harm = np.abs(jacobian * (landscape.position(plain) - position)).sum(axis=0)
-    if harm.sum() < _SETTLED:
+    problem = descent.problem
+    _, jacobian = problem.residuals(position)
+    plain = problem.atoms(position)
+    harm = np.abs(jacobian * (problem.position(plain) - position)).sum(axis=0)
+    if harm.sum() < SETTINGS.settled:
         return plain
-    moved, free = position.copy(), np.ones(len(position), dtype=bool)
-    damping = 1e-4 * np.linalg.norm(jacobian, 2) ** 2 * np.eye(len(jacobian))
-    for index in np.argsort([-np.abs(jacobian[:, part]).max() for part in landscape.parts], kind="stable"):
-        knob, part = landscape.knobs[index], landscape.parts[index]
-        moved[part], free[part] = knob.position(knob.atom(moved[part])), False
+    moved, free = position.copy(), descent.lower < descent.upper
+    damping = SETTINGS.rounding_damping * np.linalg.norm(jacobian, 2) ** 2 * np.eye(len(jacobian))
+    for index in np.argsort([-np.abs(jacobian[:, part]).max() for part in problem.parts], kind="stable"):
+        subcell, part = problem.subcells[index], problem.parts[index]
+        moved[part], free[part] = subcell.position(subcell.atom(moved[part])), False
         left = jacobian[:, free]
         moved[free] -= left.T @ np.linalg.solve(left @ left.T + damping, jacobian @ (moved - position))
-        moved = np.clip(moved, landscape.lower, landscape.upper)
-    return min(landscape.atoms(moved), plain, key=lambda atoms: landscape.error(landscape.position(atoms)))
+        moved = np.clip(moved, descent.lower, descent.upper)
+    return min(problem.atoms(moved), plain, key=lambda atoms: problem.error(problem.position(atoms)))

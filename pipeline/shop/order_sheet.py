@@ -5,8 +5,10 @@ import math
 from collections.abc import Sequence
 
 from layouts import aperture
-from layouts.cell import Process, UnitCell
-from layouts.drawing import LABEL_LAYER, TOP_CELL
+from layouts.atoms import KINDS
+from layouts.atoms.wavy_slot import WavySlot
+from layouts.cell import Process
+from layouts.drawing import LABEL_LAYER, TOP_CELL, UNIT_CELL
 from layouts.export import WrittenMask
 from layouts.formats import FORMATS, gerber
 from layouts.formats.units import database_unit
@@ -118,14 +120,17 @@ def _writing_rows(mask: WrittenMask, process: Process, options: MaskOptions, tab
         ("Reading sense", sense),
         ("", "the finished sample, seen from the lit side, must be right reading"),
         *_bias_rows(process.snap(options.bias), tables),
-        *_rim_rows(mask.drawn, options),
+        *_rim_rows(mask, options),
     ]
 
 
-def _rim_rows(cell: UnitCell, options: MaskOptions) -> Rows:
+def _rim_rows(mask: WrittenMask, options: MaskOptions) -> Rows:
     """What a shop's own rule check will flag where the array ends."""
-    meanders = any(atom.kind == "meander" for sheet in cell.atoms for atom in sheet)
-    if options.inverted or (meanders and cell.subcell.isolation == 0):
+    cell = mask.drawn
+    wavy = any(isinstance(KINDS[atom.kind], WavySlot) for sheet in cell.atoms for atom in sheet)
+    if any(array.cell != UNIT_CELL for array in mask.drawing.top.arrays):
+        return [("Rim", "the cells RIM_... widen what the array's edge would cut too thin; write them too")]
+    if options.inverted or (wavy and cell.subcell.isolation == 0):
         return [("Rim", "the array's edge cuts through slots; thin or sharp remnants there need no repair")]
     return []
 

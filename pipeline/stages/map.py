@@ -32,9 +32,11 @@ def map_atoms(spec: Spec, wanted: Discretized, context: Context) -> Mapped:
         steps.append(SteppedProfile(tuple(admittance(table, atom) for atom in row)))
         findings += [Finding.of("table", text=text) for text in table_warnings]
         findings += _misses(spec, sheet, table, profile.steps, steps[-1].steps)
-        if "meander" in (spec.cells.atoms or ()) and table.setup.kinds == ("gap",):
-            text = f"{sheet.key} uses straight gaps alone: its subcell or its table has no meander."
-            findings.append(Finding.of("atom_unused", text=text))
+        findings += [
+            Finding.of("atom_unused", sheet=sheet.key, kind=kind)
+            for kind in plan.kinds[len(atoms) - 1]
+            if kind in (spec.cells.atoms or ()) and kind not in table.setup.kinds
+        ]
     cell = UnitCell(sheets.period, plan.subcell, tuple(atoms))
     return Mapped(wanted, plan, cell, tuple(steps), tuple(dict.fromkeys(findings)))
 

@@ -80,8 +80,8 @@ def _metal_models(spec: Spec, design: Design, used: tuple[Table, ...]) -> Iterat
     if design.atoms == design.mapped_atoms:
         yield "mapped", drawn
     elif design.mapped_atoms:
-        mapped = cell_model(spec, stack, replace(design.cell, atoms=design.mapped_atoms), used)
-        yield "mapped", replace(mapped, effort="checked")
+        mapped = replace(design.cell, atoms=design.mapped_atoms)
+        yield "mapped", cell_model(spec, stack, mapped, used, verdict=False)
     yield "drawn", drawn
 
 
@@ -94,15 +94,23 @@ def _analyse(spec: Spec, name: ModelName, model: Model, parallel_map: ParallelMa
     worst = max(solutions.solved, key=lambda solution: solution.error or 0.0)
     converged = all(item.converged for item in responses) and all(item.converged for item in outcomes)
     far_fields = tuple((wave.illumination, solutions.scattering(wave.illumination)) for wave in waves)
-    return Analysis(name, model, responses, outcomes, worst.resolution, worst.error, converged, far_fields)
+    power_error = None
+    if any(one.power_error is not None for one in solutions.solved):
+        power_error = max(one.power_error or 2 * (one.error or 0.0) for one in solutions.solved)
+    return Analysis(
+        name, model, responses, outcomes, worst.resolution, worst.error, converged, far_fields, power_error
+    )
 
 
 def _with_error_added(analysis: Analysis) -> Analysis:
     """Drawn metal meets a target only if it does so with the model's own error added."""
-    uncertainty = (analysis.error or 0.0) if analysis.name == "drawn" else 0.0
-    return replace(
-        analysis, outcomes=tuple(replace(one, uncertainty=uncertainty) for one in analysis.outcomes)
+    if analysis.name != "drawn":
+        return analysis
+    outcomes = tuple(
+        replace(one, uncertainty=analysis.error or 0.0, power_uncertainty=analysis.power_error)
+        for one in analysis.outcomes
     )
+    return replace(analysis, outcomes=outcomes)
 
 
 def _listed_waves(spec: Spec, outcomes: tuple[Outcome, ...]) -> list[Wave]:

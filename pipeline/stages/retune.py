@@ -3,27 +3,22 @@
 from dataclasses import replace
 from functools import partial
 
+from layouts.atoms import KINDS
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
 from pipeline.context import Context
 from pipeline.fabrication.cell_plans import cell_plans
-from pipeline.fabrication.process_errors import ProcessErrors
 from pipeline.fabrication.tables import tables
 from pipeline.records.findings import Finding, has, without
 from pipeline.records.stage_results import CellPlan, Mapped, Optimized, Retuned
-from pipeline.retuning.landscape import Landscape
+from pipeline.retuning.metal_problem import MetalProblem
 from pipeline.retuning.own_response import own_response
-from pipeline.retuning.tuning import FEW_KNOBS, Tuned, tune
+from pipeline.retuning.settings import SETTINGS
+from pipeline.retuning.tuning import Tuned, tune
 from pipeline.spec import Spec
 from pipeline.stages.discretize import discretize
 from pipeline.stages.map import extrapolations, map_atoms
 from pipeline.synthesis.robustness import brittleness
-
-# Nominal seconds of one core.
-_SECONDS_PER_DESCENT, _SECONDS_IN_ALL = 9.0, 90.0
-_AT_ONCE = 2
-_MOST_FALLBACKS = 12
-_GOOD = 0.9  # of accept; the rest is for the finer basis that gives the verdict
 
 
 def retune(spec: Spec, mapped: Mapped, context: Context) -> Retuned:
@@ -40,32 +35,34 @@ def retune(spec: Spec, mapped: Mapped, context: Context) -> Retuned:
 def _best_attempt(spec: Spec, first: Mapped, context: Context) -> Retuned:
     context.progress("sizing the atoms on the full-wave model")
     chosen, best = first, _tune(spec, first)
-    spent, fallbacks = best.seconds, _fallbacks(spec, first)
-    for start in range(0, len(fallbacks), _AT_ONCE):
+    spent, fallbacks = best.solves, _fallbacks(spec, first)
+    for start in range(0, len(fallbacks), SETTINGS.fallbacks_at_once):
         # Other starts do little about loss, so one round of them is enough.
-        if best.error <= _GOOD or (start > 0 and _loss_explains(spec, best)) or spent > _SECONDS_IN_ALL:
+        if (
+            best.error <= SETTINGS.good
+            or (start > 0 and best.loss_explains)
+            or spent > SETTINGS.fallback_solves
+        ):
             break
         context.progress(f"best error {best.error:.2g} × accept; trying other designs and cells")
-        for attempt in context.parallel_map(partial(_attempt, spec), fallbacks[start : start + _AT_ONCE]):
+        for attempt in context.parallel_map(
+            partial(_attempt, spec), fallbacks[start : start + SETTINGS.fallbacks_at_once]
+        ):
             if attempt is not None:
-                spent += attempt[1].seconds
-                if attempt[1].error < 0.9 * best.error or attempt[1].error <= 1 < best.error:
+                spent += attempt[1].solves
+                if (
+                    attempt[1].error < SETTINGS.fallback_gain * best.error
+                    or attempt[1].error <= 1 < best.error
+                ):
                     chosen, best = attempt
     findings = chosen.findings + (() if chosen is first else (_fallback_finding(first, chosen),))
     if best.error <= 1:
         findings = tuple(Finding("met_as_metal") if one.code == "sheet_missed" else one for one in findings)
-        if best.error_with_fingers > 1:
-            findings += (Finding.of("rests_on_meanders", error=best.error_with_fingers),)
-    elif _loss_explains(spec, best):
+    elif best.loss_explains:
         findings = (*without(findings, "sheet_missed"), Finding("too_lossy"))
     return Retuned(
         chosen.stack, replace(chosen.cell, atoms=best.atoms), chosen, best.error, findings=findings
     )
-
-
-def _loss_explains(spec: Spec, tuned: Tuned) -> bool:
-    absorbs_on_purpose = any(target.absorption for target in spec.targets)
-    return not absorbs_on_purpose and 0.8 * tuned.error * spec.accept.power < tuned.lost < 0.5
 
 
 def _fallbacks(spec: Spec, first: Mapped) -> list[Optimized]:
@@ -75,9 +72,13 @@ def _fallbacks(spec: Spec, first: Mapped) -> list[Optimized]:
     plans = [first.cells, *(plan for plan in cell_plans(spec) if plan != first.cells)]
     pairs = [(rank, index) for rank in range(len(candidates)) for index in range(len(plans))]
     # Where retuning searches from starts of its own, the other designs add nothing.
-    pairs = [(rank, index) for rank, index in pairs if not rank or _knobs(plans[index]) > FEW_KNOBS]
+    pairs = [
+        (rank, index)
+        for rank, index in pairs
+        if not rank or _parameter_count(plans[index]) > SETTINGS.most_parameters_restarted
+    ]
     # If no sheet in this cell met the targets, other cells promise more than other sheets.
-    cell_cost = 0.3 if has(design.findings, "sheet_missed") else 1.6
+    cell_cost = SETTINGS.cell_ranks[has(design.findings, "sheet_missed")]
     pairs.sort(key=lambda pair: pair[0] + cell_cost * pair[1])
     return [
         replace(
@@ -88,12 +89,12 @@ def _fallbacks(spec: Spec, first: Mapped) -> list[Optimized]:
             # What the search said of its best design holds for that one alone.
             findings=brittleness(candidates[rank]) if rank else design.findings,
         )
-        for rank, index in pairs[1 : 1 + _MOST_FALLBACKS]
+        for rank, index in pairs[1 : 1 + SETTINGS.most_fallbacks]
     ]
 
 
-def _knobs(plan: CellPlan) -> int:
-    return plan.count * sum(2 if kinds == ("patch",) else 1 for kinds in plan.kinds)
+def _parameter_count(plan: CellPlan) -> int:
+    return plan.count * sum(len(KINDS[kinds[0]].sizes) for kinds in plan.kinds)
 
 
 def _attempt(spec: Spec, sheets: Optimized) -> tuple[Mapped, Tuned] | None:
@@ -106,10 +107,8 @@ def _attempt(spec: Spec, sheets: Optimized) -> tuple[Mapped, Tuned] | None:
 
 
 def _tune(spec: Spec, mapped: Mapped) -> Tuned:
-    cell = mapped.cell
-    etch_bias = ProcessErrors.of(spec, tuple(map(len, cell.atoms))).sigma("etch_bias")
-    landscape = Landscape(spec, mapped.stack, cell, tables(spec, mapped.cells, mapped.stack))
-    return tune(landscape, cell.atoms, etch_bias, _SECONDS_PER_DESCENT, spec.seed)
+    problem = MetalProblem(spec, mapped.stack, mapped.cell, tables(spec, mapped.cells, mapped.stack))
+    return tune(problem, mapped.cell.atoms)
 
 
 def _fallback_finding(first: Mapped, used: Mapped) -> Finding:

@@ -15,7 +15,7 @@ from typing import Literal
 import numpy as np
 
 from pipeline.context import ParallelMap
-from pipeline.fabrication.metal_model import DrawnModel
+from pipeline.fabrication.metal_protocol import MetalModel
 from pipeline.fabrication.process_errors import ProcessErrors
 from pipeline.studies.anchor import with_power
 from pipeline.studies.waves import lit_alike
@@ -46,13 +46,13 @@ class ResponseSurface:
         return replace(self.nominal[wave], s=with_power(values[:, :-1], values[:, -1].real))
 
 
-def fabricated(model: DrawnModel, errors: ProcessErrors, draw: RealArray) -> Columns:
+def fabricated(model: MetalModel, errors: ProcessErrors, draw: RealArray) -> Columns:
     """One sample, solved for real."""
     return Solutions.of(model.perturbed(errors.perturbation(draw))).column
 
 
 def fit_surface(
-    model: DrawnModel,
+    model: MetalModel,
     waves: Sequence[Wave],
     errors: ProcessErrors,
     most_samples: int,
@@ -84,12 +84,12 @@ def fit_surface(
 
 
 def _solved_columns(
-    model: DrawnModel, errors: ProcessErrors, waves: Sequence[Wave], draw: RealArray
+    model: MetalModel, errors: ProcessErrors, waves: Sequence[Wave], draw: RealArray
 ) -> dict[Wave, Column]:
     return dict(zip(waves, map(fabricated(model, errors, draw), waves), strict=True))
 
 
-def _etch_slopes(model: DrawnModel, shifts: dict[Wave, int]) -> dict[Wave, ComplexArray]:
+def _etch_slopes(model: MetalModel, shifts: dict[Wave, int]) -> dict[Wave, ComplexArray]:
     """dS per metre of each atom's own etch, (atom, outgoing), for a group of `lit_alike`."""
     incoming = tuple(wave.channel._replace(order=shift) for wave, shift in shifts.items())
     solution = model.gap_derivatives(next(iter(shifts)).illumination)

@@ -8,7 +8,7 @@ import numpy as np
 
 from layouts import aperture
 from pipeline.context import Context
-from pipeline.fabrication.metal_model import DrawnModel
+from pipeline.fabrication.metal_protocol import MetalModel
 from pipeline.fabrication.process_errors import ProcessErrors
 from pipeline.records.verdict import Analysis, Findings
 from pipeline.spec import Span, Spec
@@ -52,7 +52,7 @@ def _studied(findings: Findings, context: Context, yield_only: bool) -> Studies:
     studies = Studies(findings, sample=None if yield_only else _sample(findings))
     if not studies.solvable or (yield_only and not studies.on_metal):
         return studies
-    model = cast(DrawnModel, studies.best.model).quick() if studies.on_metal else studies.best.model
+    model = cast(MetalModel, studies.best.model).quick() if studies.on_metal else studies.best.model
     solutions, effort = AnchoredSolutions(model.solve, model.period, context.parallel_map), _effort(studies)
     port_set = PortSet.around(design_waves(spec), _network_frequency(spec), model, lattice_height(spec))
     outcomes = [outcome for outcome in studies.best.outcomes if outcome.converged]
@@ -71,7 +71,7 @@ def _studied(findings: Findings, context: Context, yield_only: bool) -> Studies:
         errors = ProcessErrors.of(spec, _subcells(findings))
         if errors.sources:
             context.progress("tolerance")
-            metal = cast(DrawnModel, model)
+            metal = cast(MetalModel, model)
             found = study_tolerance(
                 spec, metal, errors, outcomes, solutions.anchor, effort, context.parallel_map
             )

@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline.config.limits import TOLERANCE_SAMPLES
 from pipeline.context import ParallelMap
-from pipeline.fabrication.metal_model import DrawnModel
+from pipeline.fabrication.metal_protocol import MetalModel
 from pipeline.fabrication.process_errors import ProcessErrors, Source, SourceName
 from pipeline.spec import Spec
 from pipeline.studies.anchor import Anchor
@@ -135,13 +135,13 @@ class _Probes:
             worst.append(np.take_along_axis(values, goal.excess(values).argmax(axis=0)[None], axis=0)[0])
         return np.stack(worst, axis=-1)
 
-    def solved(self, model: DrawnModel, errors: ProcessErrors, draw: RealArray) -> RealArray:
+    def solved(self, model: MetalModel, errors: ProcessErrors, draw: RealArray) -> RealArray:
         return self.worst(fabricated(model, errors, draw))
 
 
 def study_tolerance(
     spec: Spec,
-    model: DrawnModel,
+    model: MetalModel,
     errors: ProcessErrors,
     outcomes: Sequence[Outcome],
     anchor: Anchor,

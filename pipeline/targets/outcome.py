@@ -17,6 +17,7 @@ class Outcome:
     amplitudes: tuple[complex, ...]  # the elements of S that the quantity is made of
     converged: bool = True
     uncertainty: float = 0.0  # the model's error in S, where it counts against the goal
+    power_uncertainty: float | None = None  # its error in a power, where that was estimated on its own
 
     @property
     def target(self) -> Target:
@@ -53,7 +54,12 @@ class Outcome:
     @property
     def extremes(self) -> tuple[float, float]:
         """What the achieved value may really be, given the model's error."""
-        return self.goal.extremes(np.array(self.amplitudes, dtype=complex), self.uncertainty)
+        low, high = self.goal.extremes(np.array(self.amplitudes, dtype=complex), self.uncertainty)
+        if self.goal.is_phase or self.power_uncertainty is None:
+            return low, high
+        return max(low, self.achieved - self.power_uncertainty), min(
+            high, self.achieved + self.power_uncertainty
+        )
 
     @property
     def excess(self) -> float:

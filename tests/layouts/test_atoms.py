@@ -6,7 +6,7 @@ import shapely
 from mask_readers import PROCESS, UM
 
 from layouts import atoms
-from layouts.atoms import meander, patch
+from layouts.atoms import KINDS, wavy_slot
 from layouts.cell import Atom, Process, Subcell
 from layouts.rules import design_process
 
@@ -36,7 +36,7 @@ def test_straight_atoms_have_their_sizes(atom, subcell, bias, bounds, area):
 @pytest.mark.parametrize("bias", [0, 1, -1])
 def test_the_flanks_keep_a_constant_normal_distance_from_the_sine(period, amplitude, bias):
     subcell = replace(TM, height=4 * period * UM, meander_period=period * UM)
-    u, v = np.array(meander.edge(amplitude * UM, subcell, PROCESS, bias * UM)) / UM
+    u, v = np.array(KINDS["meander"].edge(amplitude * UM, subcell, PROCESS, bias * UM)) / UM
     t = np.linspace(-3 * period, 3 * period, 20_001)
     centre_line = shapely.LineString(np.column_stack([t, amplitude * np.sin(2 * np.pi * t / period)]))
     on_flank = np.abs((u / period + 0.25) % 0.5 - 0.25) * period < period / 4 - 2.2
@@ -49,7 +49,7 @@ def test_the_flanks_keep_a_constant_normal_distance_from_the_sine(period, amplit
 def test_the_edge_is_a_graph_that_follows_the_amplitude_without_jumps(subcell):
     samples = np.linspace(-64, 64, 700) * UM
     amplitudes = np.arange(0, 12, 0.05) * UM
-    edges = [meander.edge(amplitude, subcell, PROCESS) for amplitude in amplitudes]
+    edges = [KINDS["meander"].edge(amplitude, subcell, PROCESS) for amplitude in amplitudes]
     assert all((np.diff(u) > 0).all() for u, _ in edges)
     heights = np.array([np.interp(samples, *edge) for edge in edges])
     assert heights[0] == pytest.approx(1.5 * UM)
@@ -57,33 +57,33 @@ def test_the_edge_is_a_graph_that_follows_the_amplitude_without_jumps(subcell):
 
 
 def test_a_meander_has_whole_periods_and_straight_ends():
-    u, v = np.array(meander.edge(8 * UM, TE, PROCESS)) / UM
-    assert meander.periods(TE, PROCESS) == 6
+    u, v = np.array(KINDS["meander"].edge(8 * UM, TE, PROCESS)) / UM
+    assert wavy_slot.periods(TE, PROCESS) == 6
     assert (u[0], u[-1], u[-2] - u[1]) == pytest.approx((-65, 65, 120))
     assert v[[0, 1, -2, -1]] == pytest.approx(1.5, abs=1e-3)
     assert np.count_nonzero(v == v.max()) == np.count_nonzero(v == v.min()) == 6
 
 
 def test_fingers_interleave_at_the_shortest_useful_period():
-    assert meander.shortest_period(PROCESS) <= 15 * UM
-    _, v = meander.edge(20 * UM, replace(TE, meander_period=15 * UM), PROCESS)
+    assert wavy_slot.shortest_period(PROCESS) <= 15 * UM
+    _, v = KINDS["meander"].edge(20 * UM, replace(TE, meander_period=15 * UM), PROCESS)
     # The finger is 3 µm wide 3 µm from the trough's axis: −20·cos(72°) = −6.2 µm.
     assert v.min() / UM == pytest.approx(-6.2, abs=0.1)
 
 
 def test_an_unbroken_meander_joins_the_next_row():
     subcell = replace(TM, height=143 * UM)
-    u, v = meander.edge(8 * UM, subcell, PROCESS)
-    assert meander.periods(subcell, PROCESS) == 7
+    u, v = KINDS["meander"].edge(8 * UM, subcell, PROCESS)
+    assert wavy_slot.periods(subcell, PROCESS) == 7
     assert (u[-1] - u[0], v[-1]) == pytest.approx((143 * UM, v[0]), rel=1e-12, abs=0)
 
 
 def test_size_ranges():
-    assert np.array(atoms.size_range("gap", TE, PROCESS)) / UM == pytest.approx([3, 274])
-    assert np.array(atoms.size_range("strip", TE, PROCESS)) / UM == pytest.approx([3, 130])
-    assert np.array(atoms.size_range("patch", TE, PROCESS)) / UM == pytest.approx([3, 277])
-    assert np.array(patch.width_range(TM, PROCESS)) / UM == pytest.approx([3, 137])
-    assert np.array(atoms.size_range("meander", TE, PROCESS)) / UM == pytest.approx([0, 135], abs=0.5)
+    assert np.array(KINDS["gap"].ranges(TE, PROCESS)[0]) / UM == pytest.approx([3, 274])
+    assert np.array(KINDS["strip"].ranges(TE, PROCESS)[0]) / UM == pytest.approx([3, 130])
+    assert np.array(KINDS["patch"].ranges(TE, PROCESS)[0]) / UM == pytest.approx([3, 277])
+    assert np.array(KINDS["patch"].ranges(TM, PROCESS)[1]) / UM == pytest.approx([3, 137])
+    assert np.array(KINDS["meander"].ranges(TE, PROCESS)[0]) / UM == pytest.approx([0, 135], abs=0.5)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ def test_size_ranges():
     ],
 )
 def test_an_atom_that_cannot_obey_the_rules_has_no_range(kind, changes):
-    assert atoms.size_range(kind, replace(TE, **changes), PROCESS) is None
+    assert KINDS[kind].ranges(replace(TE, **changes), PROCESS) == ()
 
 
 @pytest.mark.parametrize(("bias", "limits"), [(0, (3.25, 2)), (0.5, (3.75, 2)), (-0.5, (3.25, 2.5))])

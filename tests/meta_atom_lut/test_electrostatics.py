@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from patch_rows import FREE_STANDING
 
+from layouts.atoms import KINDS
 from layouts.cell import Process, Subcell
-from meta_atom_lut import meanders
+from meta_atom_lut.electrostatics import wavy_slots
 from meta_atom_lut.electrostatics.mesh import Slot
 from meta_atom_lut.electrostatics.solver import converged_capacitance
 from meta_atom_lut.table import TableSetup
@@ -49,4 +50,6 @@ def test_an_isolated_gap_on_a_thin_slab_agrees_with_the_full_wave_solver():
     cell, process = Subcell(100e-6, 200e-6, 20e-6, 20e-6, "y"), Process(3e-6, 3e-6)
     slow = TableSetup(1e8, stack, cell, process, ("gap",))
     expected = sheet_admittance(slow, 3e-6, 80e-6).imag / (2 * math.pi * slow.frequency)
-    assert meanders.capacitance(stack, 0.0, cell, process) == pytest.approx(expected, rel=0.01)
+    assert wavy_slots.capacitance(KINDS["meander"], stack, 0.0, cell, process) == pytest.approx(
+        expected, rel=0.01
+    )

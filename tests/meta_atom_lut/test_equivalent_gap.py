@@ -1,7 +1,7 @@
 """The equivalent gap against a full-wave solve of the meander's own polygons.
 
 The gap is fitted to the pixel solver's static answer, so the pixels' own error in capacitance drops out.
-docs/fullwave.md lists these errors.
+docs/retuning.md lists these errors.
 """
 
 import math
@@ -15,11 +15,8 @@ from scipy.optimize import brentq
 
 from layouts.atoms import metal, room
 from layouts.cell import Atom, Process, Subcell
-from meta_atom_lut.equivalent import Equivalent
-from meta_atom_lut.fingers import with_fingers
-from meta_atom_lut.meanders import trusted_amplitude
 from meta_atom_lut.table import TableSetup
-from meta_atom_lut.uniform_sheet import sheet_admittance
+from meta_atom_lut.uniform_sheet import sheet_admittance, trusted_amplitude
 from scattering.channels import Illumination
 from scattering.metal.rectangles.expansion import MEDIUM
 
@@ -63,17 +60,3 @@ def test_the_capacitance_that_the_equivalent_gap_lacks(share_of_trusted, inciden
         for gap in (gap_that_reflects_alike(Illumination.at_angle(frequency, "TE", incidence)), static_gap())
     )
     assert 100 * (true / assumed - 1) == pytest.approx(percent, abs=0.02)
-
-
-def test_the_estimate_for_fingers_keeps_the_capacitance_and_explains_the_oblique_error():
-    setup, breadth = TableSetup(60e9, GROUNDED, CELL, PROCESS, ("meander",)), room.breadth(CELL)
-    plain = Equivalent(static_gap(), breadth)
-    true = Equivalent(gap_that_reflects_alike(Illumination.at_angle(60e9, "TE", 60)), breadth)
-
-    def excess(one, incidence):
-        own, base = (sheet_admittance(setup, it.gap, it.breadth, incidence, MEDIUM) for it in (one, plain))
-        return own.imag / base.imag - 1
-
-    estimate = with_fingers(setup, plain, MEANDER.size)
-    assert abs(excess(estimate, 0)) < 5e-4
-    assert excess(estimate, 60) == pytest.approx(excess(true, 60), rel=0.15)

@@ -8,7 +8,7 @@ from patch_rows import GROUNDED, one_row, reflection
 from layouts.cell import Atom, Process, Subcell
 from meta_atom_lut.build import build_table
 from meta_atom_lut.cache import cached
-from meta_atom_lut.equivalent import equivalent
+from meta_atom_lut.equivalent import tabulated_equivalent
 from meta_atom_lut.film import film_lookup
 from meta_atom_lut.lookup import admittance, nearest_atom, usable_susceptances
 from meta_atom_lut.model import admittances
@@ -80,7 +80,7 @@ def test_beyond_the_table_the_last_atom_is_taken():
 @pytest.mark.parametrize("atom", [Atom("gap", 17.3e-6), Atom("meander", 11.1e-6), Atom("strip", 21e-6)])
 def test_a_sheet_of_the_tabulated_admittance_reflects_as_the_metal_does(atom):
     table, illumination = build_table(SETUP), Illumination(75e9, "TE", 0.0)
-    stand_in = equivalent(table, atom, 131e-6)
+    stand_in = tabulated_equivalent(table, atom)
     metal = one_row(GROUNDED, CELL.width, CELL.height, [stand_in.gap], stand_in.breadth)
     sheet = SheetModel(GROUNDED, CELL.width, (SteppedProfile((admittance(table, atom),)),), 75e9)
     assert reflection(metal.solve(illumination, FINE)) == pytest.approx(
@@ -93,7 +93,7 @@ def test_a_sheet_of_the_tabulated_admittance_reflects_as_the_metal_does(atom):
 def test_the_tolerance_model_etches_a_meander_as_the_static_solver_does():
     table, atom, bias = build_table(SETUP), Atom("meander", 15e-6), 0.3e-6
     before, after = (admittances(SETUP, [atom], one)[0].imag for one in (0.0, bias))
-    etched = Atom("gap", equivalent(table, atom, 131e-6).etched_gap(bias))
+    etched = Atom("gap", tabulated_equivalent(table, atom).etched_gap(bias))
     quick = admittances(replace(SETUP, subcell=replace(CELL, isolation=10e-6 + bias)), [etched])[0].imag
     assert quick - before == pytest.approx(after - before, rel=0.1)
 

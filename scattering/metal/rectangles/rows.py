@@ -7,7 +7,7 @@ import numpy as np
 from scattering.channels import Illumination, Scattering
 from scattering.conductors import PERFECT, Conductor
 from scattering.metal.rectangles.expansion import FINE, Resolution
-from scattering.metal.rectangles.patches import CONVERGED, PatchArray, PatchRow, Size
+from scattering.metal.rectangles.patches import CONVERGED, Channels, PatchArray, PatchRow, Size
 from scattering.stack import Polarization, Stack
 
 MOST_PATCHES = 400
@@ -51,14 +51,18 @@ class Rows:
         return self.array().unknowns(resolution, self.field)
 
     def differentiate(
-        self, illumination: Illumination, resolution: Resolution, breadths: bool = False
+        self,
+        illumination: Illumination,
+        resolution: Resolution,
+        breadths: bool = False,
+        incoming: Channels = None,
     ) -> Scattering:
         """With dS per metre of each subcell's gap, sheet after sheet; then, if asked, of each breadth."""
         along: tuple[Size, ...] = ("length",) if self.field == "TE" else ("width", "centre")
         across: tuple[Size, ...] = ("width",) if self.field == "TE" else ("length",)
         by = along + across * breadths
         array = self.array()
-        solution = array.differentiate(illumination, resolution, by)
+        solution = array.differentiate(illumination, resolution, by, incoming)
         assert solution.derivatives is not None
         parts = np.split(solution.derivatives, len(by))
         by_gap = -parts[0]

@@ -8,10 +8,10 @@ import pipeline
 from pipeline.config import load
 from pipeline.context import Context
 from pipeline.fabrication.cell_plans import cell_plans
+from pipeline.fabrication.process_errors import Perturbation
 from pipeline.fabrication.tables import tables
 from pipeline.records.design import design_of
-from pipeline.retuning.knobs import Flaw
-from pipeline.retuning.landscape import Landscape
+from pipeline.retuning.metal_problem import MetalProblem
 from pipeline.stages.discretize import discretize
 from pipeline.stages.map import map_atoms
 from pipeline.stages.optimize import optimize
@@ -26,8 +26,8 @@ def mapped(spec, design):
 
 
 @pytest.mark.parametrize("changes", [(), (TM,)], ids=["TE", "TM"])
-@pytest.mark.parametrize("flaw", [Flaw(), Flaw(0.2e-6)])
-def test_the_knobs_slopes_match_finite_differences(tmp_path, changes, flaw):
+@pytest.mark.parametrize("errors", [None, Perturbation(0.2e-6, 0.01, -0.01, ((0, 0),), ((0,) * 6,))])
+def test_the_parameters_slopes_match_finite_differences(tmp_path, changes, errors):
     given = (
         'constraints = ["lossless", "capacitive"]',
         "coefficients = [[-1, 0, 1e-3], [0, 0, 3e-3], [1, 0, 1e-3]]",
@@ -35,10 +35,10 @@ def test_the_knobs_slopes_match_finite_differences(tmp_path, changes, flaw):
     spec = load(write(tmp_path, RETROREFLECTOR, given, ("power = 1.0", "power = 0.6\nphase = 20"), *changes))
     design = mapped(spec, optimize(spec, Context()))
     cell = design.cell
-    landscape = Landscape(spec, design.stack, cell, tables(spec, design.cells, design.stack))
-    position, step = landscape.position(cell.atoms), 1e-3 * np.random.default_rng(0).normal(size=6)
-    after, before = (landscape.residuals(position + sign * step, flaw)[0] for sign in (1, -1))
-    analytic = landscape.residuals(position, flaw)[1] @ step
+    problem = MetalProblem(spec, design.stack, cell, tables(spec, design.cells, design.stack))
+    position, step = problem.position(cell.atoms), 1e-3 * np.random.default_rng(0).normal(size=6)
+    after, before = (problem.residuals(position + sign * step, errors)[0] for sign in (1, -1))
+    analytic = problem.residuals(position, errors)[1] @ step
     assert analytic == pytest.approx((after - before) / 2, abs=0.01 * np.abs(analytic).max())
 
 
@@ -80,15 +80,3 @@ def test_a_miss_that_loss_explains_is_put_down_to_it(tmp_path):
 def test_a_thin_board_gets_patches_long_enough_to_resonate(tmp_path):
     changes = ("75 GHz", "24 GHz"), ("215 µm", "10 mil"), ('"3 um"', '"100 um"'), ("count = 6", "count = 10")
     assert pipeline.run(write(tmp_path, RETROREFLECTOR, *changes), jobs=1).met
-
-
-@pytest.mark.parametrize(("accept", "warned"), [(0.2, True), (3.0, False)])
-def test_a_verdict_that_rests_on_the_meanders_model_is_warned_of(tmp_path, accept, warned):
-    changes = [
-        ("power = 1.0", f"power = 1.0\nphase = 0\n\n[accept]\nphase = {accept}"),
-        ('["gap"]', '["gap", "meander"]'),
-        ("count = 6", 'count = 10\nheight = "250 um"'),
-    ]
-    result = pipeline.run(write(tmp_path, RETROREFLECTOR, *changes), jobs=1)
-    assert result.met and "meander" in {atom["kind"] for atom in result.data["stack"][0]["atoms"]}
-    assert any("may miss its targets" in warning for warning in result.warnings) == warned

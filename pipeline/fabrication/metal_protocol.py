@@ -1,0 +1,28 @@
+"""What every full-wave model of drawn metal offers to the verdict and the studies."""
+
+from typing import Protocol
+
+from pipeline.fabrication.process_errors import Perturbation
+from scattering.channels import Illumination, Model, Scattering
+from scattering.metal.rectangles.patches import Channels
+
+
+class MetalModel(Model, Protocol):
+    """Its `solve` gives the verdict, with an error that covers every approximation made."""
+
+    @property
+    def atom_counts(self) -> tuple[int, ...]:
+        """Of each sheet."""
+
+    @property
+    def unknowns(self) -> int:
+        """About how many currents a quick solve has."""
+
+    def quick(self) -> "MetalModel":
+        """The same metal on a coarse basis: smooth in every parameter, and with no estimate of its error."""
+
+    def perturbed(self, errors: Perturbation) -> "MetalModel":
+        """As fabricated with these errors."""
+
+    def gap_derivatives(self, illumination: Illumination, incoming: Channels = None) -> Scattering:
+        """A quick solution, with dS per metre of each atom's own etch."""

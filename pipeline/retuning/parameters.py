@@ -1,0 +1,101 @@
+"""The parameters of one subcell in retuning: smooth, of like scale, and bounded by what can be drawn."""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from layouts.atoms.kind import Circuit
+from layouts.cell import Atom
+from meta_atom_lut.equivalent import Equivalent, table_gap_curve
+from meta_atom_lut.film import film_lookup
+from meta_atom_lut.lookup import admittance, nearest_atom, usable_susceptances
+from meta_atom_lut.table import Table
+from meta_atom_lut.uniform_sheet import strip_curve
+from scattering.constants import VACUUM_IMPEDANCE, RealArray
+
+_LINEAR_RANGE = 2 / VACUUM_IMPEDANCE  # S; the parameter follows B below this, and ln B above
+_SAMPLES = 32  # of the atoms along a range of susceptance, for how they answer an etch
+
+
+class SubcellParameters(Protocol):
+    """Positions are (subcell, parameter), for any number of subcells of one sort."""
+
+    lower: RealArray
+    upper: RealArray
+
+    def position(self, atom: Atom) -> RealArray: ...
+
+    def random_position(self, random: np.random.Generator) -> RealArray: ...
+
+    def equivalents(self, positions: RealArray) -> list[Equivalent]: ...
+
+    def atom(self, position: RealArray) -> Atom:
+        """The nearest atom on the grid."""
+
+
+def subcell_parameters(
+    table: Table, circuit: Circuit, equivalent: Callable[[Atom], Equivalent]
+) -> SubcellParameters:
+    return FilmSizes(table, equivalent) if circuit == "resistive" else Susceptance(table, circuit, equivalent)
+
+
+class Susceptance:
+    """asinh(B/B0), over all the table's capacitive kinds or all its inductive ones."""
+
+    def __init__(self, table: Table, circuit: Circuit, equivalent: Callable[[Atom], Equivalent]) -> None:
+        self._table, self._inductive = table, circuit == "inductive"
+        self._curve = strip_curve(table.setup) if self._inductive else table_gap_curve(table)
+        self._susceptances = usable_susceptances(table)[circuit]
+        self.lower, self.upper = (self.position(nearest_atom(table, 1j * end)) for end in self._susceptances)
+        self._places = np.linspace(self.lower[0], self.upper[0], 2 if self._inductive else _SAMPLES)
+        samples = [equivalent(self.atom(place)) for place in self._places[:, None]]
+        self._breadth = samples[0].breadth
+        self._etch_laws = np.log([[one.slot for one in samples], [one.exponent for one in samples]])
+
+    def position(self, atom: Atom) -> RealArray:
+        return np.arcsinh([-1 / (1 / admittance(self._table, atom)).imag / _LINEAR_RANGE])
+
+    def random_position(self, random: np.random.Generator) -> RealArray:
+        return random.uniform(self.lower, self.upper)
+
+    def equivalents(self, positions: RealArray) -> list[Equivalent]:
+        sizes = self._curve.size(-1 / (_LINEAR_RANGE * np.sinh(positions[:, 0]))).tolist()
+        if self._inductive:
+            return [Equivalent(0.0, size) for size in sizes]
+        laws = np.exp([np.interp(positions[:, 0], self._places, one) for one in self._etch_laws]).T.tolist()
+        return [Equivalent(size, self._breadth, *law) for size, law in zip(sizes, laws, strict=True)]
+
+    def atom(self, position: RealArray) -> Atom:
+        # The table is looked up by Im Y, which loss sets a little apart from −1/Im Z.
+        lossless = _LINEAR_RANGE * math.sinh(position[0])
+        wanted = lossless
+        for _ in range(3):
+            atom = nearest_atom(self._table, 1j * float(np.clip(wanted, *self._susceptances)))
+            value = admittance(self._table, atom)
+            if not value.real:
+                break
+            wanted = lossless * (value.imag / abs(value)) ** 2
+        return atom
+
+
+class FilmSizes:
+    """The two sizes of a rectangle of resistive film, in the table's coordinates."""
+
+    def __init__(self, table: Table, equivalent: Callable[[Atom], Equivalent]) -> None:
+        self._lookup, self._equivalent = film_lookup(table), equivalent
+        self.lower, self.upper = self._lookup.lower, self._lookup.upper
+
+    def position(self, atom: Atom) -> RealArray:
+        return self._lookup.place(atom)
+
+    def random_position(self, random: np.random.Generator) -> RealArray:
+        """Wide gaps do little, so it leans towards narrow ones."""
+        return self.lower + random.random(2) ** [3, 1] * (self.upper - self.lower)
+
+    def equivalents(self, positions: RealArray) -> list[Equivalent]:
+        return [self._equivalent(self._lookup.atom_at(position)) for position in positions]
+
+    def atom(self, position: RealArray) -> Atom:
+        return self._lookup.atom_near(position)
