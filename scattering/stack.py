@@ -44,6 +44,11 @@ def vacuum_wavenumber(frequency: float) -> float:
     return 2 * math.pi * frequency / SPEED_OF_LIGHT
 
 
+def densest_wavenumber(stack: Stack, frequency: float) -> float:
+    """That of the slab with the highest permittivity. The bare stack guides no wave beyond it."""
+    return vacuum_wavenumber(frequency) * math.sqrt(max([1.0] + [slab.permittivity for slab in stack.slabs]))
+
+
 def normal_wavenumber(permittivity: complex, tangential: RealArray) -> ComplexArray:
     """k_x/k0 for k_t/k0, on the branch Im k_x <= 0 that decays or travels away from its source."""
     root = -1j * np.sqrt(tangential * tangential - permittivity + 0j)

@@ -6,9 +6,9 @@ nothing. The others soften it by powers of x, for the corners. Each is a sum of 
 whose transforms are rational.
 
 Every density but the first has zero mean, so its antiderivative f, a current that flows along the axis,
-vanishes at both ends. In the first one's place f is the uniform current of an unbroken strip.
+vanishes at both ends. Its transform is that of g over −jk.
 
-Arrays start with the axes (g or f; value, then the derivative for each variation; patch).
+Arrays start with the axes (value, then the derivative for each variation; patch).
 """
 
 import math
@@ -17,15 +17,16 @@ from functools import cache
 from typing import Literal
 
 import numpy as np
-from scipy.special import i0e, i1e, spherical_jn
+from scipy.special import i0e, i1e
 
 from scattering.constants import ComplexArray, RealArray
-from scattering.metal.rectangles.geometry import Spans
+from scattering.metal.rectangles.geometry import Spans, Variation
 
 Parity = Literal["even", "odd"] | None
 
 _DECAY_STEP = 1.1  # in ln λ; the ripple that it leaves changes the energy by less than 1e-6
 _SOFTENING = (0.0, 0.45, 1.0)  # edge function e has its exponentials weighted by λ^−softening
+_SERIES_TERMS = 24  # of a Bessel function's power series; enough up to the argument 10
 
 
 @dataclass(frozen=True)
@@ -35,31 +36,43 @@ class AxisShape:
     degree: int  # of the highest polynomial
     edge_functions: int  # at each edge
     parity: Parity = None  # of the densities about the centre
-    uniform_current: bool = False  # keep the first function although the parity is odd
+    # Odd densities are preceded by one whose f is the uniform current of an unbroken strip.
+    uniform_current: bool = False
     film_length: float = 0.0  # m; resistance flattens the edge current within this distance
+
+    @property
+    def has_first(self) -> bool:
+        """Does the first function stand apart, with a mean or a uniform current?"""
+        return self.parity != "odd" or self.uniform_current
 
 
 class AxisBasis:
     def __init__(
-        self, spans: Spans, rates: tuple[Spans, ...], shape: AxisShape, pitch: float, finest: float
+        self, spans: Spans, variations: tuple[Variation, ...], shape: AxisShape, pitch: float, finest: float
     ) -> None:
-        """`pitch` is at least the longest span; `finest` is the shortest length that must be resolved."""
+        """`pitch` is about the longest span; `finest` is the shortest length that must be resolved."""
         self.shape, self.pitch = shape, pitch
         self.centre, self.length = np.array(spans.centre), np.array(spans.length)
-        still = [(0.0,) * len(self.centre)]
-        self._centre_rate = np.array(still + [rate.centre for rate in rates])
-        self._length_rate = np.array(still + [rate.length for rate in rates])
+        rates = np.array([Variation(), *variations])
+        self._centre_rate, self._length_rate = rates[:, 0, None, None, None], rates[:, 1, None, None, None]
         self._decays = np.exp(np.arange(0.5, math.log(pitch / finest), _DECAY_STEP)) / pitch
 
         clearance = np.array([spans.clearance_below, spans.clearance_above]).T
-        clearance_rate = np.array(
-            [still * 2] + [[rate.clearance_below, rate.clearance_above] for rate in rates]
-        ).transpose(0, 2, 1)
-        self._own, self._far = self._edge_weights(clearance, clearance_rate)
-        self._mean = (self._own + self._far).sum(axis=-1).reshape(*self._own.shape[:2], -1, 1)
-        self._mix, self.polynomials = _parity_mix(shape, self._own.shape[3])
+        own, far = self._edge_weights(clearance, rates[:, None, 2:])
+        self._mix, self.polynomials = _parity_mix(shape, own.shape[3])
         self.count = len(self._mix)
-        self.has_first = shape.parity != "odd" or shape.uniform_current
+        mix_polynomials, mix_edges = np.split(self._mix, [shape.degree + 1], axis=1)
+
+        # Each function as weights of the polynomials, and of the exponentials that start at either edge.
+        mean = (own + far).sum(axis=-1).reshape(*own.shape[:2], -1)
+        self._of_polynomials = np.zeros((*own.shape[:2], *mix_polynomials.shape))
+        self._of_polynomials[0] = mix_polynomials
+        self._of_polynomials[..., 0] -= mean @ mix_edges.T
+        at_edges = [[own[:, :, 0], far[:, :, 1]], [far[:, :, 0], own[:, :, 1]]]
+        self._of_exponentials = np.stack(
+            [mix_edges @ np.block([[lower, 0 * lower], [0 * upper, upper]]) for lower, upper in at_edges],
+            axis=2,
+        )
 
     def _edge_weights(self, clearance: RealArray, rate: RealArray) -> tuple[RealArray, RealArray]:
         """Each λ exp(−λx)'s weight at its own edge and at the far one; (variation, patch, edge, function, λ).
@@ -76,68 +89,87 @@ class AxisBasis:
             profiles.append(1 / (1 + (self._decays * self.shape.film_length) ** 2))
         own = weights[..., None, :] * np.reshape(profiles, (-1, len(self._decays)))
         far = -own * np.exp(-self.length[:, None] * self._decays)[:, None, None]
-        far -= far[0] * self._length_rate[..., None, None, None] * self._decays
+        far -= far[0] * self._length_rate[..., None] * self._decays
         return own, far
 
-    def about_centre(self, wavenumbers: RealArray) -> ComplexArray:
-        """Transforms with x measured from the patch's centre; (2, variation, patch, function, k)."""
-        # f's transform is g's over k, so step just off k = 0.
-        k = np.where(np.abs(wavenumbers) * self.pitch < 1e-6, 1e-6 / self.pitch, wavenumbers)
+    def about_centre(self, k: RealArray) -> ComplexArray:
+        """Transforms with x measured from the patch's centre; (variation, patch, function, k)."""
         half_phase = 0.5 * self.length[:, None] * k
         degrees = np.arange(self.shape.degree + 1)[:, None]
-        bessel = spherical_jn(np.arange(self.shape.degree + 2)[:, None], np.abs(half_phase)[:, None])
-        bessel[:, 1::2] *= np.sign(k)
-        slope = (degrees * bessel[:, degrees[:, 0] - 1] - (degrees + 1) * bessel[:, 1:]) / (2 * degrees + 1)
-        polynomials = (0.5 * self._length_rate[..., None, None] * k) * slope + 0j
-        polynomials[0] = bessel[:, :-1]
-        polynomials *= 1j**degrees
-        polynomials[1:] += 1j * k * self._centre_rate[1:, :, None, None] * polynomials[0]
+        bessel = _spherical_bessel(self.shape.degree + 1, half_phase)
+        turns = 1j**degrees
+        polynomials = bessel[:, :-1] * turns
+        turn, s = np.exp(1j * half_phase)[:, None], 1j * k.astype(complex)
+        lower, upper = self._moved(self._exponentials(s), s).transpose(2, 0, 1, 3, 4)
+        densities = _real_times(self._of_polynomials, polynomials)
+        if len(densities) > 1:
+            slope = degrees * bessel[:, degrees[:, 0] - 1] - (degrees + 1) * bessel[:, 1:]
+            stretched = _real_times(self._of_polynomials[0], slope * (turns / (2 * degrees + 1)))
+            densities[1:] += (0.5 * k * self._length_rate[1:]) * stretched
+            densities[1:] += (s * self._centre_rate[1:]) * densities[0]
+        densities += lower * turn.conj() + upper * turn
+        return self._with_uniform_current(densities, s)
 
-        lower, upper = self._moved(self._exponential_parts(1j * k), 1j * k).transpose(2, 0, 1, 3, 4)
-        turn = np.exp(1j * half_phase)[:, None]
-        return self._combine(polynomials, lower * turn.conj() + upper * turn, 1j * k)
-
-    def about_edges(self, wavenumbers: ComplexArray) -> ComplexArray:
+    def about_edges(self, k: ComplexArray) -> ComplexArray:
         """A and B of the transform A exp(jk lower) + B exp(jk upper), which don't oscillate.
 
-        Shape (2, variation, patch, edge, function, k).
+        Shape (variation, patch, edge, function, k).
         """
-        s = 1j * wavenumbers
-        powers = np.arange(1, self.shape.degree + 2)[:, None]
-        inverse = np.cumprod(np.repeat(1 / (self.length[:, None, None] * s), len(powers), axis=1), axis=1)
-        terms = -(self._length_rate / self.length)[..., None, None] * powers * inverse
-        terms[0] = inverse
-        polynomials = _legendre_edge_terms(self.shape.degree) @ terms[:, :, None]
-        return self._combine(self._moved(polynomials, s), self._moved(self._exponential_parts(s), s), s)
+        s = 1j * k
+        powers = np.arange(1, self.shape.degree + 2)
+        weights = self._of_polynomials[:, :, None] @ _legendre_edge_terms(self.shape.degree)
+        weights -= weights[0] * (self._length_rate / self.length[:, None, None])[..., None] * powers
+        weights *= (self.pitch / self.length)[:, None, None, None] ** powers
+        inverse = np.cumprod(np.tile(1 / (self.pitch * s), (len(powers), 1)), axis=0)
+        parts = _real_times(weights, inverse) + self._exponentials(s)
+        return self._with_uniform_current(self._moved(parts, s), s)
 
-    def _exponential_parts(self, s: ComplexArray) -> ComplexArray:
+    def _exponentials(self, s: ComplexArray) -> ComplexArray:
         decays = self._decays[:, None]
-        parts = []
-        for edge, sign in enumerate((-1, 1)):
-            weights = np.stack([self._own[:, :, edge], self._far[:, :, edge]][::-sign], axis=2)
-            transform = weights.reshape(-1, len(decays)) @ (decays / (decays + sign * s)).view(np.float64)
-            parts.append(transform.view(np.complex128).reshape(*weights.shape[:-1], len(s)))
-        return np.concatenate(parts, axis=3)
+        return _real_times(self._of_exponentials, np.vstack([decays / (decays - s), decays / (decays + s)]))
 
     def _moved(self, parts: ComplexArray, s: ComplexArray) -> ComplexArray:
         """Add to the derivatives the turn of exp(jk edge) as each edge moves."""
-        edge_rate = self._centre_rate[1:, :, None] + self._length_rate[1:, :, None] * np.array([-0.5, 0.5])
-        parts[1:] += edge_rate[..., None, None] * s * parts[0]
+        edge_rates = self._centre_rate.reshape(-1, 1) + self._length_rate.reshape(-1, 1) * [-0.5, 0.5]
+        for variation, edge in np.argwhere(edge_rates):
+            parts[variation, :, edge] += (edge_rates[variation, edge] * s) * parts[0, :, edge]
         return parts
 
-    def _combine(
-        self, polynomials: ComplexArray, exponentials: ComplexArray, s: ComplexArray
-    ) -> ComplexArray:
-        mean = self._mean if polynomials.ndim == 4 else self._mean[:, :, None]
-        uniform = polynomials[..., :1, :]
-        exponentials -= mean[0] * uniform
-        exponentials[1:] -= mean[1:] * uniform[0]
-        raw = np.concatenate([polynomials, exponentials], axis=-2)
-        densities = (self._mix @ raw.view(np.float64)).view(np.complex128)
-        currents = densities * (-1 / s)
-        if self.has_first:
-            currents[..., 0, :] = densities[..., 0, :] * self.pitch
-        return np.stack([densities, currents])
+    def _with_uniform_current(self, densities: ComplexArray, s: ComplexArray) -> ComplexArray:
+        if self.shape.uniform_current:
+            densities[..., 0, :] *= -self.pitch * s
+        return densities
+
+
+def _real_times(real: RealArray, values: np.ndarray) -> ComplexArray:
+    """real @ complex values, in real arithmetic."""
+    pairs = np.ascontiguousarray(values).view(np.float64)
+    if values.ndim == 2:  # one product, not one for each patch
+        return (real.reshape(-1, len(pairs)) @ pairs).view(complex).reshape(*real.shape[:-1], -1)
+    return (real @ pairs).view(complex)
+
+
+def _spherical_bessel(highest: int, x: RealArray) -> RealArray:
+    """j_0 … j_highest of x (patch, k), as (patch, order, k); ten times as fast as SciPy's.
+
+    The upward recurrence is stable where |x| exceeds the order, and the power series serves below.
+    """
+    small = np.abs(x) <= highest
+    inverse = 1 / np.where(small, 1.0, x)
+    values = np.empty((highest + 1, *x.shape))
+    below, values[0] = np.cos(x) * inverse, np.sin(x) * inverse
+    for order in range(highest):
+        below, values[order + 1] = values[order], (2 * order + 1) * inverse * values[order] - below
+    powers = np.vander(x[small], highest + 1, increasing=True)
+    values[:, small] = (powers * (np.vander(x[small] ** 2, _SERIES_TERMS, True) @ _bessel_series(highest))).T
+    return values.swapaxes(0, 1)
+
+
+@cache
+def _bessel_series(highest: int) -> RealArray:
+    """j_n(x) = x^n Σ_r term[r, n] x^2r."""
+    r, n = np.ogrid[1:_SERIES_TERMS, : highest + 1]
+    return np.cumprod(np.vstack([1 / np.cumprod(2.0 * n + 1), -0.5 / (r * (2 * n + 2 * r + 1))]), axis=0)
 
 
 def _scaled_bessel_slope(x: RealArray) -> RealArray:

@@ -2,19 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from scattering.constants import VACUUM_PERMEABILITY, ComplexArray, IntArray, RealArray
+from scattering.constants import ComplexArray, IntArray, RealArray
 from scattering.metal.rectangles.basis import AxisBasis, AxisShape
-from scattering.metal.rectangles.geometry import Patches, Spans, Variation
+from scattering.metal.rectangles.geometry import Spans, ThinPatches, Variation
 from scattering.metal.rectangles.kernels import REACH, gaussian_widths, sheets_in_reach
 from scattering.metal.rectangles.moments import gaussian_moments
-from scattering.stack import Polarization, vacuum_wavenumber
+from scattering.stack import Polarization, Stack, densest_wavenumber
 
 _RESOLVED_FRACTION = 1e-5  # of the smallest gap; the energy left out is about as small
-_PATCHES_PER_REACH = 25  # a longer reach shortens the Floquet sum, whose cost leads in a long row
+_GOOD_METAL = 3e-3  # the longest film length, over the cell's smaller side, that acts at the very edge alone
 
 
 @dataclass(frozen=True)
@@ -24,105 +24,82 @@ class Resolution:
     name: str
     along: tuple[int, int]
     across: tuple[int, int]
+    # Whether good metal too gets a function for the flattening of its edge current, as a film always does.
+    resolves_flattening: bool = True
 
 
-ROUGH = Resolution("rough", (1, 1), (1, 1))
-COARSE = Resolution("coarse", (3, 1), (2, 1))
+ROUGH = Resolution("rough", (1, 1), (1, 1), resolves_flattening=False)
+COARSE = Resolution("coarse", (3, 1), (2, 1), resolves_flattening=False)
 MEDIUM = Resolution("medium", (3, 2), (3, 2))
 FINE = Resolution("fine", (5, 2), (5, 2))
 FINEST = Resolution("finest", (7, 3), (6, 3))
 
 
 @dataclass(frozen=True)
-class Pairs:
+class NearPairs:
     """Every ordered pair of patches within the Gaussians' reach, periodic images along z included."""
 
-    tests: tuple[int, ...]
+    tests: tuple[int, ...]  # increasing
     sources: tuple[int, ...]
     images: tuple[int, ...]  # the source lies this many periods further on
-    widths: tuple[int, ...]  # how many of the Gaussians, from the widest, bridge the pair
 
 
 @dataclass(frozen=True, eq=False)
 class Axis:
-    basis: AxisBasis
-    whitening: RealArray  # (patch, function, function)
-    moments: RealArray  # (g or f, variation, pair, t, i, j)
+    """The orthonormal functions of every patch along one axis."""
 
-    def transforms(self, wavenumbers: RealArray) -> ComplexArray:
-        """Shape (g or f, variation, patch, function, k)."""
-        shift = np.exp(1j * self.basis.centre[:, None, None] * wavenumbers)
-        return (self.whitening @ self.basis.about_centre(wavenumbers).view(np.float64)).view(complex) * shift
+    basis: AxisBasis
+    whitening: RealArray  # (patch, function, function of the basis)
+    moments: RealArray  # (variation, pair, i, j, g or f, t)
+
+    def transforms(self, wavenumbers: RealArray, origins: RealArray | float = 0.0) -> ComplexArray:
+        """With x measured from each patch's origin; shape (g or f, variation, patch, function, k)."""
+        basis = self.basis
+        # f's transform is g's over k, so step just off k = 0.
+        k = np.where(np.abs(wavenumbers) * basis.pitch < 1e-6, 1e-6 / basis.pitch, wavenumbers)
+        densities = (self.whitening @ basis.about_centre(k).view(np.float64)).view(complex)
+        densities *= np.exp(1j * (basis.centre - origins)[:, None, None] * wavenumbers)
+        both = np.stack([densities, densities * (1j / k)])
+        if basis.shape.has_first:  # it is a density or a current, not both
+            both[int(not basis.shape.uniform_current), :, :, 0] = 0
+        return both
 
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """Patch p carries J_y = Σ g_a(z) f_b(y) and J_z = Σ f_a(z) g_b(y), whose charges are both g_a(z) g_b(y).
+    """Patch p carries J_y = Σ g_a(z) f_b(y) and J_z = Σ f_a(z) g_b(y), each with the charge g_a(z) g_b(y)."""
 
-    Its unknowns are those of J_y in the order (a, b), then those of J_z without a = 0.
-    """
-
-    patches: Patches
+    patches: ThinPatches
     widths: RealArray  # of the Gaussians
-    pairs: Pairs
+    pairs: NearPairs
     z: Axis
     y: Axis
-    varied: tuple[tuple[int | None, int | None], ...]  # where each variation stands on the z and the y axis
-    charged: np.ndarray  # (a, b) flattened: False where J_y is a strip's uniform current
-    active: np.ndarray  # (patch, unknown)
+    slots: IntArray  # of each unknown of a patch, in the flattened (J_y or J_z, a, b)
+    active: np.ndarray  # (patch, unknown): strips and patches have different ones
+
+    @property
+    def varied(self) -> list[tuple[int, int]]:
+        """Where each variation stands on the z and the y axis; those along z come first."""
+        along_z, along_y = (range(1, len(axis.moments)) for axis in (self.z, self.y))
+        return [(index, 0) for index in along_z] + [(0, index) for index in along_y]
+
+    @cached_property
+    def pair_indices(self) -> IntArray:
+        """Tests, sources and images."""
+        return np.array([self.pairs.tests, self.pairs.sources, self.pairs.images])
 
 
-def expand(
-    patches: Patches,
-    frequency: float,
-    polarization: Polarization,
-    resolution: Resolution,
-    variations: tuple[Variation, ...] = (),
-) -> Expansion:
-    along_z, along_y = patches.along_z, patches.along_y
-    unbroken = np.array(along_y.length) >= patches.height
-    count = np.bincount(patches.sheets).max()
-    pitch = patches.period / count
-    densest = math.sqrt(max([1.0] + [slab.permittivity for slab in patches.stack.slabs]))
-    # Gaussians reach only the nearest patches, and the cutoff clears every guided wave. The last bound is
-    # rounded down to a power of two, so that a frequency sweep can reuse the moments.
-    guided = 2.0 ** math.floor(math.log2(0.8 / (densest * vacuum_wavenumber(frequency))))
-    largest = min(max(1, count // _PATCHES_PER_REACH) * pitch / REACH, patches.height / REACH, guided)
-    smallest = min(
-        min(spans.length + spans.clearance_below + spans.clearance_above) for spans in (along_z, along_y)
-    )
-    finest = _RESOLVED_FRACTION * 10.0 ** round(math.log10(smallest))
-    widths = gaussian_widths(largest, finest)
-    pairs = _near_pairs(patches, widths)
-
-    shape_z, shape_y = _shapes(patches, frequency, polarization, resolution, unbroken)
-    rates_z = tuple(variation.along_z for variation in variations if variation.along_z)
-    rates_y = tuple(variation.along_y for variation in variations if variation.along_y)
-    widths_key = tuple(widths)
-    z = _axis_z(along_z, rates_z, shape_z, pitch, pairs, widths_key, patches.period, False)
-    y = _axis_y(along_y, rates_y, shape_y, patches.height, pairs, widths_key, patches.height, True)
-    varied = tuple(
-        (
-            1 + rates_z.index(variation.along_z) if variation.along_z else None,
-            1 + rates_y.index(variation.along_y) if variation.along_y else None,
-        )
-        for variation in variations
-    )
-    return Expansion(patches, widths, pairs, z, y, varied, *_unknowns(z.basis, y.basis, unbroken))
-
-
-def _shapes(
-    patches: Patches,
-    frequency: float,
-    polarization: Polarization,
-    resolution: Resolution,
-    unbroken: np.ndarray,
+def axis_shapes(
+    patches: ThinPatches, polarization: Polarization, resolution: Resolution, film_length: float
 ) -> tuple[AxisShape, AxisShape]:
-    # Where the film's resistance equals the inductance of the edge current; a power of two, as above.
-    film = abs(patches.conductor.impedance(frequency)) / (2 * math.pi * frequency * VACUUM_PERMEABILITY)
-    film = 2.0 ** round(math.log2(film)) if film else 0.0
-    film_z = min(film, patches.period / np.bincount(patches.sheets).max() / 100)
-    film_y = min(film, patches.height / 100)
+    """Along z and y. Within `film_length` of an edge, the metal's impedance outweighs its inductance."""
+    resolved = resolution.resolves_flattening or film_length > _GOOD_METAL * min(
+        patches.pitch, patches.height
+    )
+    # A power of two, so that a frequency sweep can reuse the moments.
+    film = 2.0 ** round(math.log2(film_length)) if film_length and resolved else 0.0
+    film_z, film_y = min(film, patches.pitch / 100), min(film, patches.height / 100)
+    unbroken = np.array(patches.along_y.length) >= patches.height
     if polarization == "TE":
         along_y = AxisShape(*resolution.along, "odd", bool(unbroken.any()), film_y)
         return AxisShape(*resolution.across, film_length=film_z), along_y
@@ -132,62 +109,101 @@ def _shapes(
     return along_z, AxisShape(*resolution.across, "even", film_length=film_y)
 
 
-def _unknowns(z: AxisBasis, y: AxisBasis, unbroken: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    first = (np.arange(y.count) == 0) & y.has_first
+def expand(
+    patches: ThinPatches,
+    stack: Stack,
+    frequency: float,
+    shapes: tuple[AxisShape, AxisShape],
+    variations_z: tuple[Variation, ...] = (),
+    variations_y: tuple[Variation, ...] = (),
+) -> Expansion:
+    along_z, along_y = patches.along_z, patches.along_y
+    # Gaussians reach only the nearest patches, and the cutoff clears every guided wave. The last bound is
+    # rounded down to a power of two, so that a frequency sweep can reuse the moments.
+    guided = 2.0 ** math.floor(math.log2(0.8 / densest_wavenumber(stack, frequency)))
+    largest = min(patches.pitch / REACH, patches.height / REACH, guided)
+    smallest = min(
+        min(spans.length + spans.clearance_below + spans.clearance_above) for spans in (along_z, along_y)
+    )
+    widths = gaussian_widths(largest, _RESOLVED_FRACTION * 10.0 ** round(math.log10(smallest)))
+    pairs, key = _near_pairs(patches, stack, largest), tuple(widths)
+    z = _axis_z(along_z, variations_z, shapes[0], patches.pitch, pairs, key, patches.period, False)
+    y = _axis_y(along_y, variations_y, shapes[1], patches.height, pairs, key, patches.height, True)
+    active = _active(z.basis, y.basis, np.array(along_y.length) >= patches.height)
+    slots = np.flatnonzero(active.any(axis=0))
+    return Expansion(patches, widths, pairs, z, y, slots, active[:, slots])
+
+
+def _active(z: AxisBasis, y: AxisBasis, unbroken: np.ndarray) -> np.ndarray:
+    """Which of (J_y or J_z, a, b) each patch has."""
+    first = (np.arange(y.count) == 0) & y.shape.has_first
     exists = ~unbroken[:, None] | (np.arange(y.count) < y.polynomials)  # a strip has no edges along y
-    odd = y.shape.parity == "odd"
-    flows_along_y = exists & (~first | (odd & unbroken[:, None]))
-    flows_along_z = exists & ~(first & odd)
-    active = np.hstack([np.tile(flows_along_y, z.count), np.tile(flows_along_z, z.count - 1)])
-    return np.tile(~first, z.count), active
+    flows_along_y = exists & (~first | (y.shape.uniform_current & unbroken[:, None]))
+    flows_along_z = exists & ~(first & y.shape.uniform_current)
+    return np.hstack(
+        [np.tile(flows_along_y, z.count), np.zeros_like(exists), np.tile(flows_along_z, z.count - 1)]
+    )
 
 
-def _near_pairs(patches: Patches, widths: RealArray) -> Pairs:
+def _near_pairs(patches: ThinPatches, stack: Stack, largest_width: float) -> NearPairs:
     centre, length = np.array(patches.along_z.centre), np.array(patches.along_z.length)
-    images = np.arange(-2, 3)
-    distance = np.abs(centre[None, :, None] + images * patches.period - centre[:, None, None])
-    clearance = distance - 0.5 * (length + length[:, None])[..., None]
-    near = clearance < 0.9 * REACH * widths[0]
-    near &= sheets_in_reach(patches.stack, widths[0])[np.ix_(patches.sheets, patches.sheets)][..., None]
-    tests, sources, image = np.nonzero(near & near.transpose(1, 0, 2)[..., ::-1])
-    # Pairs that stand apart share one count, so that they are integrated together.
-    apart = clearance[tests, sources, image] > 0
-    nearest = clearance[tests, sources, image][apart].min(initial=math.inf)
-    bridging = np.where(apart, max(1, int((1.3 * REACH * widths > nearest).sum())), len(widths))
-    return Pairs(*(tuple(values.tolist()) for values in (tests, sources, images[image], bridging)))
+    reach, sheets = 0.9 * REACH * largest_width, patches.sheets
+    most = 2 + math.ceil(np.ptp(centre) / patches.period)
+    places = (centre + patches.period * np.arange(-most, most + 1)[:, None]).ravel()
+    order = np.argsort(places)
+    first, last = np.searchsorted(places[order], centre + np.array([[-1], [1]]) * (length.max() + 2 * reach))
+    tests = np.repeat(np.arange(len(centre)), last - first)
+    images, sources = np.divmod(order[np.concatenate(list(map(np.arange, first, last)))], len(centre))
+    images -= most
+    distance = np.abs(centre[sources] - centre[tests] + images * patches.period)
+    near = distance - 0.5 * (length[tests] + length[sources]) < reach
+    near &= sheets_in_reach(stack, largest_width)[sheets[tests], sheets[sources]]
+    return NearPairs(*(tuple(values[near].tolist()) for values in (tests, sources, images)))
 
 
 def _axis(
     spans: Spans,
-    rates: tuple[Spans, ...],
+    variations: tuple[Variation, ...],
     shape: AxisShape,
     pitch: float,
-    pairs: Pairs,
+    pairs: NearPairs,
     widths: tuple[float, ...],
     lattice: float,
     sum_images: bool,
 ) -> Axis:
-    basis = AxisBasis(spans, rates, shape, pitch, widths[-1])
+    basis = AxisBasis(spans, variations, shape, pitch, widths[-1])
     tests, sources, images = np.array(pairs.tests), np.array(pairs.sources), np.array(pairs.images)
     steps = np.array([[-1, 0, 1]]) if sum_images else images[:, None]
     offsets = (basis.centre[sources] - basis.centre[tests])[:, None] + lattice * steps
-    moments = gaussian_moments(basis, tests, sources, offsets, np.array(widths), np.array(pairs.widths))
-    # Exact symmetry is what conserves energy; quadrature alone leaves it at 1e-6.
-    moments[:, 0] = 0.5 * (moments[:, 0] + moments[:, 0, _reversed(pairs)].swapaxes(-1, -2))
+    # A pair's values are its reverse's, transposed. That this holds exactly is what conserves energy.
+    reverse = _reversed(pairs)
+    leading = np.arange(len(tests)) <= reverse
+    needed = leading | bool(variations)
+    moments = np.zeros((1 + len(variations), len(tests), basis.count, basis.count, 2, len(widths)))
+    moments[:, needed] = gaussian_moments(
+        basis, tests[needed], sources[needed], offsets[needed], np.array(widths)
+    )
+    moments[0, ~leading] = moments[0, reverse[~leading]].swapaxes(1, 2)
+    moments[0] = 0.5 * (moments[0] + moments[0, reverse].swapaxes(1, 2))
 
     own = np.flatnonzero((tests == sources) & (images == 0))
-    whitening = _whitening(np.tensordot(np.array(widths), moments[0, 0, own], axes=(0, 1)), basis.has_first)
-    both_sides = np.einsum("pai,pbj->pijab", whitening[tests], whitening[sources])
-    flat = moments.reshape(*moments.shape[:4], -1)
-    whitened = flat @ both_sides.reshape(len(tests), flat.shape[-1], -1)
+    gram = moments[0, own] @ np.array(widths)
+    if shape.uniform_current:  # it has no charge to be measured by
+        gram[:, 0, 0, 0] = gram[:, 0, 0, 1] / pitch**2
+    whitening = _whitening(gram[..., 0], shape.has_first)
+    if shape.has_first:
+        unused = int(not shape.uniform_current)
+        moments[:, :, 0, :, unused] = moments[:, :, :, 0, unused] = 0
+    half = whitening[tests] @ moments.reshape(*moments.shape[:3], -1)
+    whitened = whitening[sources, None] @ half.reshape(*moments.shape[:4], -1)
     return Axis(basis, whitening, whitened.reshape(moments.shape))
 
 
 # Retuning changes one axis only, and a sweep neither.
-_axis_z, _axis_y = lru_cache(maxsize=4)(_axis), lru_cache(maxsize=3)(_axis)
+_axis_z, _axis_y = lru_cache(maxsize=4)(_axis), lru_cache(maxsize=4)(_axis)
 
 
-def _reversed(pairs: Pairs) -> IntArray:
+def _reversed(pairs: NearPairs) -> IntArray:
     triples = list(zip(pairs.tests, pairs.sources, pairs.images, strict=True))
     place = {triple: index for index, triple in enumerate(triples)}
     return np.array([place[source, test, -image] for test, source, image in triples])

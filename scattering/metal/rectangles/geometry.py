@@ -1,14 +1,16 @@
-"""Rows of rectangles on a stack, and the ways in which they can vary. Lengths in metres."""
+"""Rectangles in thin metal, axis by axis, and the ways in which they can vary. Lengths in metres."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
-from scattering.conductors import Conductor
-from scattering.stack import Stack
+import numpy as np
+
+from scattering.constants import IntArray
 
 
 @dataclass(frozen=True)
 class Spans:
-    """Every patch's extent along one axis; or, in a Variation, how fast each entry changes.
+    """Every patch's extent along one axis.
 
     The distances to the facing metal on either side only shape the edge currents of the basis.
     """
@@ -19,22 +21,43 @@ class Spans:
     clearance_above: tuple[float, ...]
 
 
+class Variation(NamedTuple):
+    """How fast each entry of a span changes with one parameter. Every patch gets a derivative of its own."""
+
+    centre: float = 0.0
+    length: float = 0.0
+    clearance_below: float = 0.0
+    clearance_above: float = 0.0
+
+
 @dataclass(frozen=True)
-class Patches:
+class ThinPatches:
     """One period. The patches of a sheet share their centre along y; one as long as `height` is unbroken."""
 
-    stack: Stack
     period: float  # along z
     height: float  # along y
-    sheets: tuple[int, ...]  # of each patch, in increasing order
+    counts: tuple[int, ...]  # on each sheet; patches are numbered sheet after sheet, in order along z
     along_z: Spans
     along_y: Spans
-    conductor: Conductor
+
+    @property
+    def sheets(self) -> IntArray:
+        """Of each patch."""
+        return np.repeat(np.arange(len(self.counts)), self.counts)
+
+    @property
+    def members(self) -> list[slice]:
+        """Each sheet's patches."""
+        ends = np.cumsum(self.counts).tolist()
+        return [slice(end - count, end) for end, count in zip(ends, self.counts, strict=True)]
+
+    @property
+    def pitch(self) -> float:
+        return self.period / max(self.counts)
 
 
-@dataclass(frozen=True)
-class Variation:
-    """One parameter of every patch. The solver returns a derivative for each patch on its own."""
-
-    along_z: Spans | None = None
-    along_y: Spans | None = None
+def previous_patches(counts: tuple[int, ...]) -> IntArray:
+    """Each patch's neighbour on the side of lower z."""
+    previous = np.arange(sum(counts)) - 1
+    previous[np.cumsum(counts) - counts] += counts
+    return previous

@@ -7,29 +7,103 @@ over the few harmonics below the cutoff.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
 import numpy as np
 
-from scattering.channels import Illumination, open_orders
-from scattering.constants import ComplexArray, IntArray, RealArray
+from scattering.constants import VACUUM_IMPEDANCE, VACUUM_PERMEABILITY, ComplexArray, IntArray, RealArray
 from scattering.stack import Stack, plane_impedances
 
 _WIDTH_RATIO = 1.55  # between successive Gaussians; fits 1/k to 1e-5
-_CUTOFF = 3.0  # k times the largest width
+CUTOFF = 3.0  # k times the largest width
 REACH = 7.0  # a Gaussian of width t falls to 5e-6 at this many t
+# Stands for the infinite impedance of a grazing order in air, and moves S by a millionth.
+_LARGEST_IMPEDANCE = 1e6 * VACUUM_IMPEDANCE
+
+
+@dataclass(frozen=True)
+class Medium:
+    """What surrounds the currents at one frequency: the stack, and the metal that they flow in."""
+
+    stack: Stack
+    frequency: float
+    impedance: complex  # of the metal, in ohms per square
+    flattening_resolved: bool  # the basis can flatten the current at an edge, as that impedance does
+
+    def kernels(self, wavenumbers: RealArray) -> ComplexArray:
+        """Shape (current or charge kernel, sheet, sheet, k)."""
+        electric, magnetic = (
+            plane_impedances(self.stack, self.frequency, polarization, wavenumbers, self.stack.sheet_planes)
+            for polarization in ("TE", "TM")
+        )
+        electric /= np.maximum(1, np.abs(electric).max(axis=(0, 1)) / _LARGEST_IMPEDANCE)
+        kernels = current_and_charge(electric, magnetic, wavenumbers, self.frequency)
+        sheets = np.arange(len(electric))
+        kernels[0, sheets, sheets] += self.ohmic_kernel(wavenumbers)
+        return kernels
+
+    def ohmic_kernel(self, wavenumbers: RealArray) -> ComplexArray:
+        """Ohm's law for currents that stay singular at the edges, where Z itself would lose without bound.
+
+        Z multiplies the kernel jωμ0/2k by 1 + x, with x = 2kZ/jωμ0. A half plane's Wiener-Hopf solution
+        depends on that through ∫ ln(1 + x) dk/k², so Z ln(1 + x)/x gives a rigid edge current the true loss.
+        The basis is not quite rigid, and x is halved to make up for it.
+        """
+        if self.flattening_resolved or not self.impedance:
+            return np.zeros(len(wavenumbers), dtype=complex)
+        ratio = wavenumbers * (self.impedance / (2j * math.pi * self.frequency * VACUUM_PERMEABILITY)) + 1e-8
+        return self.impedance * np.log(1 + ratio) / ratio
+
+    @property
+    def local_impedance(self) -> complex:
+        """Ohm's law itself, which is a current kernel with no range at all."""
+        return self.impedance if self.flattening_resolved else 0j
+
+
+def current_and_charge(
+    electric: ComplexArray, magnetic: ComplexArray, wavenumbers: RealArray, frequency: float
+) -> ComplexArray:
+    """The two kernels, from what the TE and the TM part of a current each meet."""
+    # Near k = 0 the difference is rounding noise, and the charge that it would multiply is zero.
+    floor = 1e-14 * frequency
+    charge = np.where(wavenumbers > floor, (magnetic - electric) / np.maximum(wavenumbers, floor) ** 2, 0)
+    return np.array([electric, charge])
+
+
+@dataclass(frozen=True)
+class Harmonics:
+    """The Floquet harmonics below the cutoff."""
+
+    period: float
+    height: float
+    tangential_wavenumber: float  # of order 0
+    widths: tuple[float, ...]  # of the Gaussians
+
+    @property
+    def orders(self) -> IntArray:
+        middle = round(-self.tangential_wavenumber * self.period / (2 * math.pi))
+        extent = math.ceil(CUTOFF / self.widths[0] * self.period / (2 * math.pi))
+        return np.arange(middle - extent, middle + extent + 1)
+
+    @property
+    def along_z(self) -> RealArray:
+        return self.tangential_wavenumber + (2 * math.pi / self.period) * self.orders
+
+    @property
+    def along_y(self) -> RealArray:
+        """Of m = 0, 1, …; the kernels are the same for −m."""
+        return np.arange(0, CUTOFF / self.widths[0], 2 * math.pi / self.height)
 
 
 @dataclass(frozen=True, eq=False)
 class SplitKernels:
     """The leading axes are (current or charge kernel, sheet, sheet)."""
 
+    harmonics: Harmonics
     gaussians: ComplexArray  # (..., t)
     remainder: ComplexArray  # (..., n, m), divided by the cell's area
-    orders: IntArray  # n
-    wavenumbers_z: RealArray
-    wavenumbers_y: RealArray  # of m = 0, 1, …
 
 
 def gaussian_widths(largest: float, smallest: float) -> RealArray:
@@ -39,41 +113,27 @@ def gaussian_widths(largest: float, smallest: float) -> RealArray:
 def sheets_in_reach(stack: Stack, largest_width: float) -> np.ndarray:
     """Which pairs of sheets are so close that exp(−kd) still counts beyond the cutoff."""
     depths = np.cumsum([0.0] + [slab.thickness for slab in stack.slabs])[list(stack.sheet_planes)]
-    return np.abs(depths[:, None] - depths) * _CUTOFF / largest_width < 13
+    return np.abs(depths[:, None] - depths) * CUTOFF / largest_width < 13
 
 
 @lru_cache(maxsize=32)
+def medium_kernels(medium: Medium, harmonics: Harmonics) -> SplitKernels:
+    return split_kernels(medium.kernels, medium.local_impedance, medium.stack, harmonics)
+
+
 def split_kernels(
-    stack: Stack, period: float, height: float, illumination: Illumination, widths: tuple[float, ...]
+    kernels: Callable[[RealArray], ComplexArray], local: complex, stack: Stack, harmonics: Harmonics
 ) -> SplitKernels:
-    largest = widths[0]
+    """`local` is a further current kernel that is the same for every k, on each sheet by itself."""
+    widths, along_z, along_y = np.array(harmonics.widths), harmonics.along_z, harmonics.along_y
     samples, fit = _gaussian_fit(len(widths))
-    sampled = _kernels(stack, illumination.frequency, samples / largest)
-    gaussians = (sampled @ fit.T) * sheets_in_reach(stack, largest)[..., None]
-
-    cutoff = _CUTOFF / largest
-    middle = round(-illumination.tangential_wavenumber * period / (2 * math.pi))
-    extent = max(math.ceil(cutoff * period / (2 * math.pi)), len(open_orders(period, illumination)))
-    orders = np.arange(middle - extent, middle + extent + 1)
-    along_z = illumination.wavenumbers(period, orders)
-    along_y = 2 * math.pi / height * np.arange(math.floor(cutoff * height / (2 * math.pi)) + 1.0)
-    radial = np.hypot(along_z[:, None], along_y).ravel()
-    remainder = _kernels(stack, illumination.frequency, radial) - gaussians @ np.exp(
-        -(np.outer(widths, radial) ** 2)
-    )
-    remainder = remainder.reshape(*gaussians.shape[:3], len(orders), -1) / (period * height)
-    return SplitKernels(gaussians, remainder, orders, along_z, along_y)
-
-
-def _kernels(stack: Stack, frequency: float, wavenumbers: RealArray) -> ComplexArray:
-    electric, magnetic = (
-        plane_impedances(stack, frequency, polarization, wavenumbers, stack.sheet_planes)
-        for polarization in ("TE", "TM")
-    )
-    # Near k = 0 the difference is rounding noise, and the charge that it would multiply is zero.
-    floor = 1e-14 * frequency
-    charge = np.where(wavenumbers > floor, (magnetic - electric) / np.maximum(wavenumbers, floor) ** 2, 0)
-    return np.array([electric, charge])
+    values = kernels(np.concatenate([samples / widths[0], np.hypot(along_z[:, None], along_y).ravel()]))
+    gaussians = (values[..., : len(samples)] @ fit.T) * sheets_in_reach(stack, widths[0])[..., None]
+    remainder = values[..., len(samples) :].reshape(*values.shape[:3], len(along_z), len(along_y))
+    in_z, in_y = (np.exp(-(np.outer(widths, wavenumbers) ** 2)) for wavenumbers in (along_z, along_y))
+    remainder = (remainder - in_z.T @ (gaussians[..., None] * in_y)) / (harmonics.period * harmonics.height)
+    gaussians[0, ..., -1] += local * np.eye(len(stack.sheet_planes))
+    return SplitKernels(harmonics, gaussians, remainder)
 
 
 @cache
@@ -83,6 +143,6 @@ def _gaussian_fit(count: int) -> tuple[RealArray, RealArray]:
     Both kernels fall as 1/k, whose weights are proportional to t; the scaling makes that fit well posed.
     """
     widths = _WIDTH_RATIO ** -np.arange(count)
-    samples = np.geomspace(_CUTOFF, 0.5 / widths[-1], 4 * count)
+    samples = np.geomspace(CUTOFF, 0.5 / widths[-1], 4 * count)
     scaled = np.outer(samples, widths)
     return samples, widths[:, None] * np.linalg.pinv(scaled * np.exp(-(scaled**2)), rcond=1e-5) * samples

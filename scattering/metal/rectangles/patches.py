@@ -6,22 +6,23 @@ from typing import Literal
 
 import numpy as np
 
-from scattering.channels import Channel, Illumination, Scattering
+from scattering.channels import Illumination, Scattering
 from scattering.conductors import PERFECT, Conductor
 from scattering.constants import ComplexArray, IntArray, RealArray
 from scattering.metal.rectangles.expansion import COARSE, FINE, FINEST, MEDIUM, ROUGH, Resolution
-from scattering.metal.rectangles.geometry import Patches, Spans, Variation
-from scattering.metal.rectangles.solver import solve_patches
+from scattering.metal.rectangles.geometry import Spans, ThinPatches, Variation, previous_patches
+from scattering.metal.rectangles.solver import Channels, PatchSolution
 from scattering.metal.thickness import surroundings, thin_gap
 from scattering.stack import Polarization, Stack
 
 Size = Literal["length", "width", "centre", "slab_thickness", "permittivity"]
-Channels = tuple[Channel, ...] | None
 
 CONVERGED = 3e-3  # in S, or about 0.2°
 _LADDER = (ROUGH, COARSE, MEDIUM, FINE, FINEST)
-# The matrix and its factors take 24 bytes times the square of these.
-_UNKNOWNS_WELCOME, _UNKNOWNS_IF_NEEDED = 5_500, 10_000
+_MOST_BLOCK_ENTRIES = 8e6  # a solve takes about 250 bytes for each
+# The lower edge moves out; the upper does; the clearance below grows; that above does.
+_EDGES_AND_CLEARANCES = (Variation(-0.5, 1), Variation(0.5, 1), Variation(0, 0, 1, 0), Variation(0, 0, 0, 1))
+_LENGTH = Variation(0, 1, -1, -1)
 _NARROWEST = 1e-10  # of the height; rounding blurs a narrower gap
 
 
@@ -50,7 +51,7 @@ class PatchArray:
         self, illumination: Illumination, resolution: Resolution, incoming: Channels = None
     ) -> Scattering:
         """With `incoming`, only the columns of those channels."""
-        return solve_patches(self._thin, illumination, resolution, (), incoming)
+        return self._solution(illumination, resolution, incoming).scattering()
 
     def solve_checked(
         self,
@@ -60,23 +61,26 @@ class PatchArray:
         incoming: Channels = None,
     ) -> Scattering:
         """From the `first` basis up, as far as memory allows. The error is the change from the one before."""
-        unknowns = [self.unknowns(resolution, illumination.polarization) for resolution in _LADDER]
-        fitting = [index for index, count in enumerate(unknowns) if count <= _UNKNOWNS_WELCOME]
-        level = max(1, min(_LADDER.index(first), max(fitting, default=0)))
-        before = self.solve(illumination, _LADDER[level - 1], incoming)
-        while True:
-            solution = self.solve(illumination, _LADDER[level], incoming)
+        ladder = [
+            one for one in _LADDER if self._block_entries(one) <= _MOST_BLOCK_ENTRIES or one in _LADDER[:2]
+        ]
+        start = min(max(1, _LADDER.index(first)), len(ladder) - 1)
+        before = self.solve(illumination, ladder[start - 1], incoming)
+        for resolution in ladder[start:]:
+            solution = self.solve(illumination, resolution, incoming)
             error = float(np.abs(solution.matrix - before.matrix).max())
-            level += 1
-            if error <= tolerance or level == len(_LADDER) or unknowns[level] > _UNKNOWNS_IF_NEEDED:
-                return replace(solution, error=error, converged=error <= tolerance)
+            if error <= tolerance:
+                break
             before = solution
+        return replace(solution, error=error, converged=solution.converged and error <= tolerance)
 
     def unknowns(self, resolution: Resolution, polarization: Polarization = "TE") -> int:
         """About how many currents a solve has."""
         (degree, edges), (degree_across, edges_across) = resolution.along, resolution.across
-        lossy = not self.conductor.lossless
-        along, across = degree + 2 * (edges + lossy), degree_across + 2 * (edges_across + lossy)
+        film = self.conductor.resistance >= 1 or (
+            resolution.resolves_flattening and not self.conductor.lossless
+        )
+        along, across = degree + 2 * (edges + film), degree_across + 2 * (edges_across + film)
         lengths = self._each("lengths")
         if polarization == "TM" and lengths.min() >= self.height:
             return len(lengths) * along
@@ -92,21 +96,16 @@ class PatchArray:
     ) -> Scattering:
         """With dS for each name in `by`: a row for every patch, or for every slab. Lengths count per metre.
 
-        With `outgoing`, the derivatives hold only the rows of those channels.
+        With `outgoing`, the derivatives hold only the rows of those channels. A slab's rows leave out that it
+        changes the edge shift of thick metal, which adds under 1 %.
         """
-        one = np.ones(len(self.previous))
-        zero = 0 * one
-        variations = []
-        if along_z := "width" in by or "centre" in by:
-            rates = [(-one / 2, one, zero, zero), (one / 2, one, zero, zero)]
-            rates += [(zero, zero, one, zero), (zero, zero, zero, one)]
-            variations += [Variation(along_z=_spans(*rate)) for rate in rates]
-        if "length" in by:
-            variations.append(Variation(along_y=_spans(zero, one, -one, -one)))
-        solution = solve_patches(self._thin, illumination, resolution, tuple(variations), incoming, outgoing)
-        parts = np.split(solution.derivatives, len(variations)) if solution.derivatives is not None else []
+        along_z = _EDGES_AND_CLEARANCES if "width" in by or "centre" in by else ()
+        along_y = (_LENGTH,) if "length" in by else ()
+        solution = self._solution(illumination, resolution, incoming, along_z, along_y)
+        adjoint = solution.adjoint(outgoing)
+        parts = solution.size_derivatives(adjoint)
         found: dict[Size, ComplexArray] = {}
-        if "length" in by:
+        if along_y:
             found["length"] = (
                 parts[-1] * self._thin_gaps(self.height - self._each("lengths"))[1][:, None, None]
             )
@@ -117,30 +116,48 @@ class PatchArray:
             shared = (slope - 1) / 2 * (lower + upper[self.previous]) - slope * (below + above[self.previous])
             lower, upper = lower + shared, upper + shared[np.argsort(self.previous)]
             found["width"], found["centre"] = (lower + upper) / 2, upper - lower
-        for name in {"slab_thickness", "permittivity"}.intersection(by):
-            field = name.removeprefix("slab_")
-            changes = []
-            for index, slab in enumerate(self.stack.slabs):
-                step = 1e-4 * getattr(slab, field)
-                slabs = list(self.stack.slabs)
-                slabs[index] = replace(slab, **{field: getattr(slab, field) + step})
-                moved = replace(self, stack=replace(self.stack, slabs=tuple(slabs)))
-                changes.append(
-                    (moved.solve(illumination, resolution, incoming).matrix - solution.matrix) / step
-                )
-            rows = [solution.channels.index(channel) for channel in outgoing or solution.channels]
-            found[name] = np.array(changes)[:, rows]  # type: ignore[index]
-        return replace(solution, derivatives=np.concatenate([found[name] for name in by]))
+        for name in by:
+            if name not in found:
+                found[name] = solution.slab_derivatives(adjoint, name.removeprefix("slab_"))
+        return solution.scattering(np.concatenate([found[name] for name in by]))
+
+    def thin(self) -> "PatchArray":
+        """With the edges moved out to where thin metal has the same capacitance."""
+        thin, drawn = self._thin, self._each("lengths")
+        lengths = tuple(np.where(drawn < self.height, thin.along_y.length, drawn).tolist())
+        rows = tuple(
+            PatchRow(thin.along_z.centre[part], thin.along_z.length[part], lengths[part], row.shift_y)
+            for row, part in zip(self.rows, thin.members, strict=True)
+        )
+        return replace(self, rows=rows, thickness=0.0)
+
+    def _solution(
+        self,
+        illumination: Illumination,
+        resolution: Resolution,
+        incoming: Channels,
+        *variations: tuple[Variation, ...],
+    ) -> PatchSolution:
+        return PatchSolution(
+            self._thin, self.stack, self.conductor, illumination, resolution, incoming, *variations
+        )
+
+    def _block_entries(self, resolution: Resolution) -> float:
+        """Of all patches' blocks with themselves; the memory of a solve is in proportion."""
+        return self.unknowns(resolution) ** 2 / len(self.previous)
 
     @cached_property
     def previous(self) -> IntArray:
         """Each patch's neighbour on the side of lower z."""
-        indices = np.split(np.arange(len(self._sheets)), np.flatnonzero(np.diff(self._sheets)) + 1)
-        return np.concatenate([np.roll(sheet, 1) for sheet in indices])
+        return previous_patches(self._counts)
+
+    @property
+    def _counts(self) -> tuple[int, ...]:
+        return tuple(len(row.centres) for row in self.rows)
 
     @cached_property
     def _sheets(self) -> IntArray:
-        return np.repeat(np.arange(len(self.rows)), [len(row.centres) for row in self.rows])
+        return np.repeat(np.arange(len(self.rows)), self._counts)
 
     @cached_property
     def _spaces(self) -> RealArray:
@@ -161,23 +178,21 @@ class PatchArray:
         return np.maximum(thin, _NARROWEST * min(self.height, self.period)), slope
 
     @cached_property
-    def _thin(self) -> Patches:
+    def _thin(self) -> ThinPatches:
         """The equivalent patches in thin metal."""
         following = np.argsort(self.previous)
         spaces = self._thin_gaps(self._spaces)[0]
         growth = (self._spaces - spaces) / 2
         centres = self._each("centres") + (growth[following] - growth) / 2
-        along_z = _spans(
-            centres, self._each("widths") + growth + growth[following], spaces, spaces[following]
-        )
+        widths = self._each("widths") + growth + growth[following]
+        along_z = _spans(centres, widths, spaces, spaces[following])
         unbroken = self._each("lengths") >= self.height
         # Where nothing varies along y, the cheapest height will do.
-        height = self.period / len(self.rows[0].centres) if unbroken.all() else self.height
+        height = self.period / max(self._counts) if unbroken.all() else self.height
         gaps = np.where(unbroken, height, self._thin_gaps(self.height - self._each("lengths"))[0])
-        shifts = np.array([row.shift_y for row in self.rows])[self._sheets] * ~unbroken.all()
-        along_y = _spans(shifts, np.where(unbroken, height, height - gaps), gaps, gaps)
-        sheets = tuple(self._sheets.tolist())
-        return Patches(self.stack, self.period, height, sheets, along_z, along_y, self.conductor)
+        shifts = np.array([row.shift_y - self.rows[0].shift_y for row in self.rows])[self._sheets]
+        along_y = _spans(shifts * ~unbroken.all(), np.where(unbroken, height, height - gaps), gaps, gaps)
+        return ThinPatches(self.period, height, self._counts, along_z, along_y)
 
 
 def _spans(*arrays: RealArray) -> Spans:

@@ -1,217 +1,156 @@
-"""The Galerkin matrix of an expansion at one illumination, and its derivatives."""
+"""The Galerkin operator Z of an expansion at one illumination: near blocks, plus a Floquet sum.
 
-from functools import lru_cache
-from itertools import pairwise
+Currents are (patch, unknown, wave), and spectra (sheet, order, mode along y, wave).
+"""
+
+from functools import cached_property, lru_cache
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from scipy import sparse
 
-from scattering.channels import Illumination
-from scattering.constants import ComplexArray, RealArray
+from scattering.constants import ComplexArray, IntArray, RealArray
 from scattering.metal.rectangles.expansion import Axis, Expansion
-from scattering.metal.rectangles.kernels import SplitKernels, split_kernels
-
-# The matrix's three terms, each as (kernel, function along z, function along y), with g = 0 and f = 1.
-ALONG_Y, ALONG_Z, CHARGE = (0, 0, 1), (0, 1, 0), (1, 0, 0)
-Term = tuple[int, int, int]
-_TERMS = (ALONG_Y, ALONG_Z, CHARGE)
-_ROWS_AT_ONCE = 24  # patches; bounds the memory beside the matrix itself
-_MOST_FUNCTIONS_CACHED = 300  # along z, in all patches
+from scattering.metal.rectangles.kernels import SplitKernels
+from scattering.metal.rectangles.transforms import DirectTransform, GriddedTransform
 
 
-class System:
-    def __init__(self, expansion: Expansion, illumination: Illumination) -> None:
-        self.expansion, patches = expansion, expansion.patches
-        self.kernels = split_kernels(
-            patches.stack, patches.period, patches.height, illumination, tuple(expansion.widths)
-        )
-        self.z = _transforms_at_orders(expansion.z, self.kernels)
-        self.y = expansion.y.transforms(self.kernels.wavenumbers_y)
-        self.y[..., 0] = self.y[..., 0].real
-        self.sheets = np.array(patches.sheets)
-        bounds = np.searchsorted(self.sheets, np.arange(len(patches.stack.sheet_planes) + 1)).tolist()
-        self.bounds = tuple(bounds)
-        self.members = [slice(*ends) for ends in pairwise(bounds)]
-        self.tests, self.sources = np.array(expansion.pairs.tests), np.array(expansion.pairs.sources)
-        self.bloch = np.exp(
-            -1j * illumination.tangential_wavenumber * patches.period * np.array(expansion.pairs.images)
-        )
-        self.gaussians = self.kernels.gaussians[:, self.sheets[self.tests], self.sheets[self.sources]]
-        # Ohm's law is a current kernel with no range at all.
-        own = (self.tests == self.sources) & (np.array(expansion.pairs.images) == 0)
-        self.gaussians[0, own, -1] += patches.conductor.impedance(illumination.frequency)
-        self.count_z, self.count_y = expansion.z.basis.count, expansion.y.basis.count
+class Term(NamedTuple):
+    """One of the three parts of Z."""
 
-    def matrix(self) -> ComplexArray:
-        """Tested field per unknown, for the active unknowns."""
-        active, split = self.expansion.active, self.count_z * self.count_y
-        patches, unknowns = active.shape
-        matrix = np.empty((patches, unknowns, patches, unknowns), dtype=complex)
-        near = [self._near_blocks(term, 0, 0) * self.bloch[:, None, None] for term in _TERMS]
-        charged, skip = self.expansion.charged, self.count_y
-        for sheet, members in enumerate(self.members):
-            for start in range(members.start, members.stop, _ROWS_AT_ONCE):
-                rows = slice(start, min(start + _ROWS_AT_ONCE, members.stop))
-                along_y, along_z, charge = (
-                    self._rows(term, sheet, rows, blocks) for term, blocks in zip(_TERMS, near, strict=True)
-                )
-                np.add(
-                    along_z[:, skip:, :, skip:],
-                    charge[:, skip:, :, skip:],
-                    out=matrix[rows, split:, :, split:],
-                )
-                block = matrix[rows]
-                block[:, :split, :, split:] = charge[..., skip:]
-                block[:, split:, :, :split] = charge[:, skip:]
-                if not charged.all():
-                    for part in (charge, block[:, :split, :, split:]):
-                        part[:, ~charged] = 0
-                    for part in (charge, block[:, split:, :, :split]):
-                        part[..., ~charged] = 0
-                np.add(along_y, charge, out=block[:, :split, :, :split])
-        flat = matrix.reshape(active.size, active.size)
-        return flat if active.all() else flat[np.ix_(active.ravel(), active.ravel())]
+    kernel: int  # 0 for current, 1 for charge
+    kind_z: int  # 0 for g, 1 for f
+    kind_y: int
 
-    def _rows(self, term: Term, sheet: int, rows: slice, near: ComplexArray) -> ComplexArray:
-        """One term for some test patches of a sheet; (test, function, source, function)."""
-        kernel, kind_z, kind_y = term
-        y = self.y[kind_y, 0]
-        tests, patches, harmonics = rows.stop - rows.start, len(y), y.shape[-1]
-        small = patches * self.count_z <= _MOST_FUNCTIONS_CACHED
-        along_z = (_cached_sums if small else _sums_over_orders)(
-            self.expansion.z, self.kernels, self.bounds, kernel, kind_z, sheet, rows.start, rows.stop
-        )
-        by_harmonic = y.transpose(0, 2, 1)
-        along_y = (by_harmonic[rows, None, :, :, None].conj() * by_harmonic[:, :, None]).real + 0j
-        along_y[:, :, 1:] *= 2  # harmonics m and −m together
-        blocks = along_z.reshape(tests, patches, -1, harmonics) @ along_y.reshape(
-            tests, patches, harmonics, -1
-        )
-        mine = (self.tests >= rows.start) & (self.tests < rows.stop)
-        np.add.at(blocks, (self.tests[mine] - rows.start, self.sources[mine]), near[mine])
-        shaped = blocks.reshape(tests, patches, self.count_z, self.count_z, self.count_y, self.count_y)
-        return shaped.transpose(0, 2, 4, 1, 3, 5).reshape(tests, -1, patches, self.count_z * self.count_y)
 
-    def _near_blocks(self, term: Term, varied_z: int, varied_y: int) -> ComplexArray:
-        """The Gaussian part of each near pair, without its Bloch phase; (pair, (a, a'), (b, b'))."""
-        kernel, kind_z, kind_y = term
-        along_z: RealArray = self.expansion.z.moments[kind_z, varied_z]
-        along_y: RealArray = self.expansion.y.moments[kind_y, varied_y]
-        pairs, widths = along_z.shape[:2]
-        weighted = self.gaussians[kernel, ..., None] * along_y.reshape(pairs, widths, -1)
-        return (along_z.reshape(pairs, widths, -1).swapaxes(1, 2) @ weighted.view(np.float64)).view(complex)
+ALONG_Y, ALONG_Z, CHARGE = Term(0, 0, 1), Term(0, 1, 0), Term(1, 0, 0)
+TERMS = (ALONG_Y, ALONG_Z, CHARGE)
+Spectra = dict[Term, ComplexArray]
+Transform = TypeVar("Transform", DirectTransform, GriddedTransform)
 
-    def amplitudes(self, unknowns: ComplexArray) -> dict[Term, ComplexArray]:
-        """Each term's coefficients (patch, a, b, wave), from active unknowns (unknown, wave)."""
-        active, split = self.expansion.active, self.count_z * self.count_y
-        full = np.zeros((*active.shape, unknowns.shape[1]), dtype=complex)
-        full[active] = unknowns
-        along_y, along_z = full[:, :split], np.zeros_like(full[:, :split])
-        along_z[:, self.count_y :] = full[:, split:]
-        charge = along_y * self.expansion.charged[:, None] + along_z
-        shape = (len(full), self.count_z, self.count_y, -1)
-        return {
-            term: part.reshape(shape) for term, part in zip(_TERMS, (along_y, along_z, charge), strict=True)
-        }
 
-    def uniform_transforms(
-        self, term: Term, orders: np.ndarray, varied_z: int = 0, varied_y: int = 0
+class System(Generic[Transform]):
+    def __init__(self, expansion: Expansion, kernels: SplitKernels, transform: Transform) -> None:
+        self.expansion: Expansion = expansion
+        self.kernels: SplitKernels = kernels
+        self.transform: Transform = transform
+        harmonics, sheets = kernels.harmonics, expansion.patches.sheets
+        # (g or f, variation, patch, function, mode), and each mode's |m|
+        self.modes, self.mode_orders = _modes_along_y(expansion.y, tuple(harmonics.along_y))
+        self.remainder = kernels.remainder[..., self.mode_orders]
+        self.tests, self.sources, images = expansion.pair_indices
+        self.bloch = np.exp(-1j * harmonics.tangential_wavenumber * harmonics.period * images)[:, None, None]
+        self._gaussians = kernels.gaussians[:, sheets[self.tests], sheets[self.sources]]
+        self._counts = expansion.z.basis.count, expansion.y.basis.count
+
+    def apply(self, currents: ComplexArray, adjoint: bool = False) -> ComplexArray:
+        """Z · currents, or Zᴴ · currents."""
+        return self.test(self.fields(currents, adjoint)) + self.near(currents, adjoint)
+
+    def amplitudes(self, currents: ComplexArray) -> dict[Term, ComplexArray]:
+        """Each term's coefficients, (patch, a, b, wave)."""
+        patches, _, waves = currents.shape
+        full = np.zeros((patches, 2, *self._counts, waves), dtype=complex)
+        full.reshape(patches, -1, waves)[:, self.expansion.slots] = currents
+        return {ALONG_Y: full[:, 0], ALONG_Z: full[:, 1], CHARGE: full[:, 0] + full[:, 1]}
+
+    def spectrum(self, term: Term, amplitudes: ComplexArray, modes: slice = slice(None)) -> ComplexArray:
+        along_y = self.modes[term.kind_y, 0, :, None, :, modes].swapaxes(2, 3)
+        by_mode = (along_y @ amplitudes.view(np.float64)).view(complex)
+        spectrum = self.transform.to_orders(term.kind_z, by_mode.reshape(*by_mode.shape[:2], -1))
+        return spectrum.reshape(*spectrum.shape[:2], *by_mode.shape[2:])
+
+    def fields(self, currents: ComplexArray, adjoint: bool = False) -> Spectra:
+        """The remainder of the kernels times the currents' spectra."""
+        remainder = self.remainder.conj() if adjoint else self.remainder
+        fields = {}
+        for term, amplitudes in self.amplitudes(currents).items():
+            first, *others = self.spectrum(term, amplitudes)
+            fields[term] = remainder[term.kernel, :, 0, ..., None] * first
+            for sheet, spectrum in enumerate(others, start=1):
+                fields[term] += remainder[term.kernel, :, sheet, ..., None] * spectrum
+        return fields
+
+    def test(self, fields: Spectra, varied: tuple[int, int] = (0, 0)) -> ComplexArray:
+        """Fields tested with every function, or with its derivative. They may have only the first modes."""
+        patches, waves = len(self.expansion.active), next(iter(fields.values())).shape[-1]
+        full = np.zeros((patches, 2, *self._counts, waves), dtype=complex)
+        for term, field in fields.items():
+            by_mode = self.transform.from_orders(term.kind_z, field.reshape(*field.shape[:2], -1), varied[0])
+            along_y = self.modes[term.kind_y, varied[1], :, None, :, : field.shape[2]]
+            tested = along_y @ by_mode.reshape(patches, -1, *field.shape[2:]).view(np.float64)
+            components = slice(None) if term == CHARGE else slice(term.kind_z, term.kind_z + 1)
+            full[:, components] += tested.view(complex)[:, None]
+        return full.reshape(patches, -1, waves)[:, self.expansion.slots] * self.expansion.active[..., None]
+
+    def near(
+        self, currents: ComplexArray, adjoint: bool = False, blocks: ComplexArray | None = None
     ) -> ComplexArray:
-        """Transforms at k_y = 0 and the given orders; (patch, a, b, order)."""
-        along_z = self.z[term[1], varied_z][..., orders - self.kernels.orders[0]]
-        return along_z[:, :, None] * self.y[term[2], varied_y, :, None, :, :1]
+        """The Gaussians' part of `apply`; with varied `blocks`, its derivative."""
+        blocks = self.near_blocks if blocks is None else blocks
+        driving = self.bloch * currents[self.sources]
+        by_pair = (blocks @ driving.conj()).conj() if adjoint else blocks @ driving
+        return (self._sum_by_test @ by_pair.reshape(len(blocks), -1)).reshape(currents.shape)
 
-    def as_unknowns(self, term: Term, values: ComplexArray) -> ComplexArray:
-        """One current component's values (patch, a, b, wave), as (active unknown, wave)."""
-        active, split = self.expansion.active, self.count_z * self.count_y
-        flat = values.reshape(len(active), split, -1)
-        full = np.zeros((*active.shape, flat.shape[-1]), dtype=complex)
-        if term == ALONG_Y:
-            full[:, :split] = flat
-        else:
-            full[:, split:] = flat[:, self.count_y :]
-        return full[active]
+    @cached_property
+    def near_blocks(self) -> ComplexArray:
+        """Of each near pair, without its Bloch phase; (pair, unknown, unknown)."""
+        return self.varied_blocks((0, 0))
 
-    def spectrum(self, term: Term, amplitudes: ComplexArray, adjoint: bool = False) -> ComplexArray:
-        """Σ transform × amplitude on each sheet, for m = 0 … M and then −1 … −M; (sheet, n, m, wave)."""
-        z, y = self._two_sided(term, 0, 0, adjoint)
-        partial = y.swapaxes(1, 2)[:, None] @ amplitudes
-        return np.array(
-            [np.tensordot(z[part], partial[part], axes=((0, 1), (0, 1))) for part in self.members]
-        )
+    def varied_blocks(self, varied: tuple[int, int]) -> ComplexArray:
+        """With the test patch varied."""
+        return self.masked(self.blocks(self.near_terms(varied)), self.tests, self.sources)
 
-    def _two_sided(
-        self, term: Term, varied_z: int, varied_y: int, conjugate: bool
-    ) -> tuple[ComplexArray, ComplexArray]:
-        z, y = self.z[term[1], varied_z], self.y[term[2], varied_y]
-        y = np.concatenate([y, y[..., 1:].conj()], axis=-1)
-        return (z.conj(), y.conj()) if conjugate else (z, y)
+    def near_terms(self, varied: tuple[int, int] = (0, 0)) -> list[ComplexArray]:
+        """Each term's Gaussian part, (pair, (a, a'), (b, b'))."""
+        terms = []
+        for term in TERMS:
+            along_z: RealArray = self.expansion.z.moments[varied[0], :, :, :, term.kind_z]
+            along_y: RealArray = self.expansion.y.moments[varied[1], :, :, :, term.kind_y]
+            pairs, widths = len(along_z), along_z.shape[-1]
+            weights = self._gaussians[term.kernel, ..., None]
+            weighted = np.multiply(weights, along_y.reshape(pairs, -1, widths).swapaxes(1, 2), order="C")
+            terms.append((along_z.reshape(pairs, -1, widths) @ weighted.view(np.float64)).view(complex))
+        return terms
 
-    def varied_fields(
-        self, currents: dict[Term, ComplexArray], testing: dict[Term, ComplexArray], adjoint: bool
-    ) -> ComplexArray:
-        """testingᵀ · dZ · currents with only the test patch varied; (variation, patch, testing wave, wave).
+    def blocks(self, terms: list[ComplexArray]) -> ComplexArray:
+        """The three terms (..., (a, a'), (b, b')) as blocks (..., unknown, unknown)."""
+        along_y, along_z, charge = terms
+        table: ComplexArray = np.empty((*charge.shape[:-2], 3, *charge.shape[-2:]), dtype=np.complex128)
+        np.add(along_y, charge, out=table[..., 0, :, :])
+        table[..., 1, :, :] = charge
+        np.add(along_z, charge, out=table[..., 2, :, :])
+        return np.take(table.reshape(*charge.shape[:-2], -1), self._table_places, axis=-1)
 
-        With `adjoint` the matrix is transposed, which gives the part where the source patch varies.
-        """
-        patches, waves = len(self.sheets), currents[CHARGE].shape[-1]
-        result = np.zeros((len(self.expansion.varied), patches, waves, waves), dtype=complex)
-        bloch = self.bloch.conj() if adjoint else self.bloch
-        for term in _TERMS:
-            remainder = self.kernels.remainder[term[0]]
-            remainder = np.concatenate([remainder, remainder[..., 1:]], axis=-1)
-            field = np.einsum("stnm,tnmw->snmw", remainder, self.spectrum(term, currents[term], adjoint))
-            for variation, sides in enumerate(self.varied_axes()):
-                for varied_z, varied_y in sides:
-                    z, y = self._two_sided(term, varied_z, varied_y, not adjoint)
-                    tested = y[:, None] @ np.concatenate(
-                        [
-                            np.tensordot(z[part], field[sheet], axes=1)
-                            for sheet, part in enumerate(self.members)
-                        ]
-                    )
-                    blocks = self._near_blocks(term, varied_z, varied_y) * bloch[:, None, None]
-                    blocks = blocks.reshape(-1, self.count_z, self.count_z, self.count_y, self.count_y)
-                    square = blocks.swapaxes(2, 3).reshape(len(blocks), self.count_z * self.count_y, -1)
-                    tested = tested.reshape(patches, -1, waves)
-                    near = square @ currents[term].reshape(patches, -1, waves)[self.sources]
-                    tested += np.add.reduceat(near, np.searchsorted(self.tests, np.arange(patches)))
-                    result[variation] += testing[term].reshape(patches, -1, waves).swapaxes(1, 2) @ tested
-        return result
+    def masked(self, blocks: ComplexArray, tests: IntArray, sources: IntArray) -> ComplexArray:
+        active = self.expansion.active
+        return blocks if active.all() else blocks * (active[tests, :, None] & active[sources, None])
 
-    def varied_axes(self) -> list[list[tuple[int, int]]]:
-        """For each variation, the terms of the product rule as indices on the z and the y axis."""
-        return [([(z, 0)] if z else []) + ([(0, y)] if y else []) for z, y in self.expansion.varied]
+    @cached_property
+    def _table_places(self) -> IntArray:
+        count_z, count_y = self._counts
+        component, a, b = np.unravel_index(self.expansion.slots, (2, count_z, count_y))
+        places = (component[:, None] + component, a[:, None], a, b[:, None], b)
+        return np.ravel_multi_index(places, (3, count_z, count_z, count_y, count_y))
+
+    @cached_property
+    def _sum_by_test(self) -> sparse.csr_array:
+        starts = np.searchsorted(self.tests, np.arange(len(self.expansion.active) + 1))
+        return sparse.csr_array((np.ones(len(self.tests), dtype=complex), np.arange(len(self.tests)), starts))
 
 
-@lru_cache(maxsize=6)
-def _transforms_at_orders(axis: Axis, kernels: SplitKernels) -> ComplexArray:
-    return axis.transforms(kernels.wavenumbers_z)
+@lru_cache(maxsize=4)
+def _modes_along_y(axis: Axis, wavenumbers: tuple[float, ...]) -> tuple[RealArray, IntArray]:
+    """Harmonics m and −m as a cosine and a sine, whose transforms are real.
 
-
-def _sums_over_orders(
-    axis: Axis,
-    kernels: SplitKernels,
-    bounds: tuple[int, ...],
-    kernel: int,
-    kind: int,
-    sheet: int,
-    start: int,
-    stop: int,
-) -> ComplexArray:
-    """Σ_n conj(F_a) remainder F_a' for the test patches start … stop; (test, source, a, a', m)."""
-    z = _transforms_at_orders(axis, kernels)[kind, 0]
-    patches, count, orders = z.shape
-    harmonics = len(kernels.wavenumbers_y)
-    sums = np.empty((stop - start, patches, count, count, harmonics), dtype=complex)
-    for other, (first, last) in enumerate(pairwise(bounds)):
-        weighted = z[start:stop, :, None].conj() * np.ascontiguousarray(
-            kernels.remainder[kernel, sheet, other].T
-        )
-        summed = weighted.reshape(-1, orders) @ z[first:last].reshape(-1, orders).T
-        sums[:, first:last] = summed.reshape(stop - start, count, harmonics, -1, count).transpose(
-            0, 3, 1, 4, 2
-        )
-    return sums
-
-
-_cached_sums = lru_cache(maxsize=18)(_sums_over_orders)
+    Where all patches are centred on y = 0, each function has only one of the two, so they share a mode.
+    """
+    transforms = axis.transforms(np.array(wavenumbers))
+    mean, rest, orders = (
+        transforms[..., :1].real,
+        np.sqrt(2) * transforms[..., 1:],
+        np.arange(len(wavenumbers)),
+    )
+    if not axis.basis.centre.any():
+        return np.concatenate([mean, rest.real + rest.imag], axis=-1), orders
+    return np.concatenate([mean, rest.real, rest.imag], axis=-1), np.concatenate([orders, orders[1:]])
