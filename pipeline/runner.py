@@ -23,7 +23,7 @@ from pipeline.result import Result, load_result, result_from
 from pipeline.resuming.saved_stages import restore_stages, save_stage
 from pipeline.shop.documents import write_documents
 from pipeline.spec import Spec, Stage
-from pipeline.stages.early_checks import check_before_work
+from pipeline.stages.early_checks import check_before_work, skippable_stages
 from pipeline.stages.plan import Plan, plan_analysis, plan_run
 from pipeline.stages.reanalyze import given_design, reanalyze
 from pipeline.stages.sequence import Sequence
@@ -103,7 +103,11 @@ def execute(
     ):
         check_before_work(plan)
         check_studies(spec, report)
-        restored = restore_stages(out, staging, plan.reused, spec) if out and plan.reused else {}
+        restored = (
+            restore_stages(out, staging, plan.reused, spec, skippable_stages(plan))
+            if out and plan.reused
+            else {}
+        )
         line = ProgressLine(progress or Context.progress)
         with open_map(jobs, scheduler, line.count) as parallel_map:
             context = Context(staging, parallel_map, line)

@@ -32,7 +32,7 @@ def cell_model(
 ) -> MetalModel:
     """Free patches need no tables. A model that gives no `verdict` is solved more roughly."""
     model = (
-        _patch_metal(drawing_process(spec), stack, cell)
+        patch_metal(drawing_process(spec), stack, cell)
         if cell.free
         else subcell_metal(spec, stack, cell, tables)
     )
@@ -115,7 +115,7 @@ def _assemble(
     return SubcellMetal(empty, (), doubt=doubt).resized(equivalents)
 
 
-def _patch_metal(process: Process, stack: Stack, cell: UnitCell) -> PatchMetal:
+def patch_metal(process: Process, stack: Stack, cell: UnitCell) -> PatchMetal:
     rows, doubts = [], []
     for sheet, sizes in enumerate(patch_sizes(cell)):
         centres, widths, lengths = (tuple(one.tolist()) for one in sizes)

@@ -40,6 +40,10 @@ _SENTENCES = {
     "met_as_metal": (
         "The sheet design misses the targets; the sizes that meet them were found on the full-wave model."
     ),
+    "patches_missed": (
+        "No free patches were found that meet the targets. A free thickness, another sheet, a finer process, "
+        "leaving the cells open or another seed may help."
+    ),
     "too_lossy": (
         "The slabs and the metal absorb about as much as the targets miss by. Use materials with less loss "
         "or a thicker slab, or ask for less, as with power = {{ min = ... }}."
