@@ -26,14 +26,14 @@ class Term(NamedTuple):
 ALONG_Y, ALONG_Z, CHARGE = Term(0, 0, 1), Term(0, 1, 0), Term(1, 0, 0)
 TERMS = (ALONG_Y, ALONG_Z, CHARGE)
 Spectra = dict[Term, ComplexArray]
-Transform = TypeVar("Transform", DirectTransform, GriddedTransform)
+Transform = TypeVar("Transform", bound=DirectTransform | GriddedTransform)
 
 
 class System(Generic[Transform]):
     def __init__(self, expansion: Expansion, kernels: SplitKernels, transform: Transform) -> None:
-        self.expansion: Expansion = expansion
-        self.kernels: SplitKernels = kernels
-        self.transform: Transform = transform
+        self.expansion = expansion
+        self.kernels = kernels
+        self.transform = transform
         harmonics, sheets = kernels.harmonics, expansion.patches.sheets
         # (g or f, variation, patch, function, mode), and each mode's |m|
         self.modes, self.mode_orders = _modes_along_y(expansion.y, tuple(harmonics.along_y))
@@ -116,7 +116,7 @@ class System(Generic[Transform]):
     def blocks(self, terms: list[ComplexArray]) -> ComplexArray:
         """The three terms (..., (a, a'), (b, b')) as blocks (..., unknown, unknown)."""
         along_y, along_z, charge = terms
-        table: ComplexArray = np.empty((*charge.shape[:-2], 3, *charge.shape[-2:]), dtype=np.complex128)
+        table = np.empty((*charge.shape[:-2], 3, *charge.shape[-2:]), dtype=np.complex128)
         np.add(along_y, charge, out=table[..., 0, :, :])
         table[..., 1, :, :] = charge
         np.add(along_z, charge, out=table[..., 2, :, :])
