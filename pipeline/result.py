@@ -28,6 +28,12 @@ class Response:
     s: complex
     converged: bool
     from_below: bool
+    azimuth_deg: float = 0.0
+    order_y: int = 0
+    outgoing_polarization: str = ""  # by default that of the incident wave, `polarization`
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "outgoing_polarization", self.outgoing_polarization or self.polarization)
 
 
 @dataclass(frozen=True)
@@ -75,26 +81,31 @@ class Result:
         frequency: float | None = None,
         polarization: str | None = None,
         from_below: bool = False,
+        order_y: int = 0,
+        outgoing_polarization: str | None = None,
     ) -> complex:
         """S of one order at an incidence in degrees; KeyError if it is not among the responses.
 
-        The defaults are the last model, and the config's frequency (Hz) and polarisation.
+        The defaults are the last model, and the config's frequency (Hz) and polarisation, in and out.
         """
         model = model or self.models[-1]
         frequency = frequency or self.data["frequency_hz"]
         polarization = (polarization or self.data["polarization"]).upper()
+        outgoing = (outgoing_polarization or polarization).upper()
         wanted = (model, polarization, side, order, from_below)
         for found in self.responses:
             if (
                 (found.model, found.polarization, found.side, found.order, found.from_below) == wanted
+                and (found.order_y, found.outgoing_polarization) == (order_y, outgoing)
                 and math.isclose(found.incidence_deg, incidence, abs_tol=1e-9)
                 and math.isclose(found.frequency_hz, frequency)
             ):
                 if not found.converged:
                     warnings.warn(f"the {model} model did not converge here", RuntimeWarning, stacklevel=2)
                 return found.s
+        wave = f"({order}, {order_y}) in {outgoing}" if order_y or outgoing != polarization else order
         raise KeyError(
-            f"no {side} order {order} at {incidence:g}°, {frequency:g} Hz, {polarization} for {model}: "
+            f"no {side} order {wave} at {incidence:g}°, {frequency:g} Hz, {polarization} for {model}: "
             f"the order is closed, the angle is not in `incidences`, or the model is not in {self.models}"
         )
 

@@ -70,7 +70,7 @@ def analyze(
     scheduler: str | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Solve the sheets as a config gives them, by coefficients, steps or gaps. The arguments are `run`'s."""
+    """Solve the sheets as a config gives them, by profile, gaps or layout. The arguments are `run`'s."""
     return execute(prepare(config, plan_analysis), out, report, jobs, scheduler, progress)
 
 
@@ -147,7 +147,7 @@ def _write(findings: Findings, document: dict[str, Any], staging: Path, out: Pat
     if findings.design.interrupted and _holds_finished_run(out):
         folder.add_beside(staging, out, _INTERRUPTED_FOLDER)
         return out / _INTERRUPTED_FOLDER
-    folder.publish(staging, out, (findings.spec.source, *findings.spec.cells.tables))
+    folder.publish(staging, out, findings.spec.input_files)
     return out
 
 

@@ -25,6 +25,19 @@ class Span:
 
 
 @dataclass(frozen=True)
+class LayoutSpec:
+    """A sheet's shapes in a file. None stands for the only cell or layer, and for the file's own unit."""
+
+    path: Path
+    cell: str | None = None
+    layer: str | None = None
+    unit: float | None = None  # m
+    inverted: bool = False  # the shapes are openings in solid metal
+    conductor: Conductor = PERFECT
+    thickness: float = 0.0
+
+
+@dataclass(frozen=True)
 class SheetSpec:
     key: str  # its place in the config, for messages
     plane: int  # how many slabs lie above it
@@ -33,10 +46,11 @@ class SheetSpec:
     profile: Profile | None = None  # given coefficients or steps
     gaps: tuple[float, ...] | None = None  # a gap of 0 makes an unbroken strip
     widths: tuple[float, ...] | None = None  # across E, beside `gaps`
+    layout: LayoutSpec | None = None
 
     @property
     def is_given(self) -> bool:
-        return self.profile is not None or self.gaps is not None
+        return self.profile is not None or self.gaps is not None or self.layout is not None
 
 
 @dataclass(frozen=True)
@@ -78,6 +92,7 @@ class Target:
     weight: float = 1.0
     # Of the power or absorption, infinite where one is left out. That field then holds the value to aim at.
     bounds: Span | None = None
+    azimuth: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -134,6 +149,7 @@ class Spec:
     ground: Conductor = PERFECT
     targets: tuple[Target, ...] = ()
     incidences: tuple[float, ...] = ()  # what to report
+    azimuth: float = 0.0  # of the plane of incidence, from z towards y; only layouts have another
     accept: Accept = Accept()
     seed: int = 1
     until: Stage = "reanalyze"
@@ -143,6 +159,18 @@ class Spec:
     mask: MaskOptions = field(default_factory=MaskOptions)
     sweep: SweepSpec = SweepSpec()
     tolerance: ToleranceSpec = ToleranceSpec()
+
+    @property
+    def has_layouts(self) -> bool:
+        return self.sheets[0].layout is not None
+
+    @property
+    def input_files(self) -> tuple[Path, ...]:
+        return (
+            self.source,
+            *self.cells.tables,
+            *(sheet.layout.path for sheet in self.sheets if sheet.layout),
+        )
 
     @property
     def wants_mask(self) -> bool:

@@ -72,7 +72,7 @@ def analyze(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Solve sheets given by coefficients, steps or gaps."""
+    """Solve sheets given by coefficients, steps, gaps or a layout file."""
     from pipeline.stages.plan import plan_analysis
 
     _carry_out(config, plan_analysis, out, not no_report, jobs, scheduler)

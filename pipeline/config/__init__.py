@@ -10,7 +10,7 @@ from typing import Any
 
 from metasurface_io.errors import InputError
 from metasurface_io.text import read_text
-from pipeline.config import document, fabrication, limits, stack, targets
+from pipeline.config import document, fabrication, layout_keys, limits, stack, targets
 from pipeline.config.schema import given
 from pipeline.spec import Accept, Spec, SweepSpec, ToleranceSpec
 
@@ -43,7 +43,10 @@ def naming_lines(source: Path, text: str) -> Iterator[None]:
 def _build(table: Mapping[str, Any], source: Path, text: str | None) -> Spec:
     config = document.validate(table)
     period = stack.period_of(config)
-    layers = stack.layers_of(config)
+    layers = stack.layers_of(config, source.parent)
+    has_layouts = layout_keys.has_layouts(config)
+    if has_layouts and config.cells.height:
+        stack.check_period(config.cells.height, config.frequency, "cells.height")
     demands = targets.targets_of(config, period, layers.grounded)
     if band := config.sweep.frequency:
         for end in (band.low, band.high):
@@ -61,12 +64,13 @@ def _build(table: Mapping[str, Any], source: Path, text: str | None) -> Spec:
         ground=layers.ground,
         targets=demands,
         incidences=targets.incidences_of(config, demands),
+        azimuth=config.azimuth,
         accept=Accept(**given(config.accept)),
         seed=config.seed,
         until=config.until,
         retune=config.retune,
         cells=fabrication.cells_of(config, len(layers.sheets), source.parent),
-        process=fabrication.process_of(config),
+        process=fabrication.process_of(config, needs_rules=not has_layouts),
         mask=fabrication.mask_of(config),
         sweep=SweepSpec(**given(config.sweep)),
         tolerance=ToleranceSpec(**given(config.tolerance)),

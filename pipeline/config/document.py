@@ -21,7 +21,6 @@ _EXAMPLES = {
     "frequency": 'add it at the top, such as frequency = "75 GHz"',
     "period": 'add it at the top, such as period = "0.7 lambda"',
     "stack": "add a [[stack]] table for each sheet, dielectric and ground",
-    "min_gap": 'add the smallest gap that the process can make, such as min_gap = "3 um"',
     "thickness": 'add it, such as thickness = "0.5 mm"',
 }
 

@@ -22,9 +22,12 @@ def cells_of(config: Config, sheet_count: int, folder: Path) -> CellsSpec:
     return CellsSpec(**values, tables=tuple(folder / table for table in tables))
 
 
-def process_of(config: Config) -> Process | None:
-    if config.process is None:
+def process_of(config: Config, needs_rules: bool) -> Process | None:
+    if config.process is None or (config.process.min_gap is None and not needs_rules):
         return None
+    if config.process.min_gap is None:
+        cause = 'is missing; add the smallest gap that the process can make, such as min_gap = "3 um"'
+        raise InputError(None, "process.min_gap", cause)
     values = given(config.process) | {"conductivity": pattern_conductor(config.process).conductivity}
     values.pop("metal", None)
     process = Process(**{"min_width": config.process.min_gap} | values)

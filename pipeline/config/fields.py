@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from metasurface_io.units import (
     format_frequency,
+    length_unit,
     parse_conductivity,
     parse_frequency,
     parse_length,
@@ -220,6 +221,15 @@ def _text(value: Any) -> str:
     if len(value) > limits.TEXT_CHARACTERS:
         raise ValueError(f"is longer than the limit of {limits.TEXT_CHARACTERS} characters")
     return "".join(character if character.isprintable() else " " for character in value).strip()
+
+
+def layer(value: Any) -> str:
+    """A GDSII layer's number, "layer/datatype", or a DXF layer's name."""
+    return _text(value) if isinstance(value, str) else str(whole_number(value, 0, 2**32))
+
+
+def unit_of_length(value: Any) -> float:
+    return length_unit(_text(value))
 
 
 def _path(value: Any) -> Path:

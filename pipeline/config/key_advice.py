@@ -58,7 +58,9 @@ _UNIT_SUFFIX = re.compile(r"(?i)[_ -](?:[kmgt]?hz|[nuµμmc]m|mil|deg|ohms?)$")
 def advice_on_key(key: str, known: Sequence[str], homes: Mapping[str, Sequence[str]]) -> str:
     """`known` are the keys of the table that it stands in, and `homes` those of each place in the file."""
     meant = _meanings(key, [*known, *(name for names in homes.values() for name in names)])
-    if name := next((name for name in meant if name in known), None):
+    if name := next((name for name in meant if name in known), None) or fields.nearest(
+        key, known, cutoff=0.85
+    ):
         return f'did you mean "{name}"?'
     if home := next((home for home, names in homes.items() if key in names), None):
         return f"it belongs {home}"

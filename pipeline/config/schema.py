@@ -131,6 +131,12 @@ class Sheet(Section):
     steps: Annotated[list[Step], listed(limits.STEPS)] | None = None
     gaps: Annotated[list[LengthOrZero], listed(limits.SUBCELLS, lone=True)] | None = None
     widths: Annotated[list[Length], listed(limits.SUBCELLS, lone=True)] | None = None
+    layout: FilePath | None = None
+    cell: Text | None = None
+    layer: Annotated[str, PlainValidator(fields.layer)] | None = None
+    unit: Annotated[float, PlainValidator(fields.unit_of_length)] | None = None
+    inverted: Flag | None = None
+    sheet_resistance: Resistance | None = None
 
 
 class Dielectric(Section):
@@ -262,7 +268,7 @@ class CellsSection(Section):
 
 
 class ProcessSection(MetalKeys):
-    min_gap: Length
+    min_gap: Length | None = None  # only layouts can do without
     min_width: Length | None = None
     grid: Length | None = None
     metal_thickness: LengthOrZero | None = None
@@ -311,6 +317,7 @@ class Config(Section):
     until: Annotated[Stage, one_of(*get_args(Stage))] = "reanalyze"
     retune: Flag = True
     incidences: Annotated[list[Angle], listed(limits.INCIDENCES, lone=True)] | None = None
+    azimuth: Annotated[float, within(-360, 360)] = 0.0
     stack: Annotated[
         list[Annotated[StackItem, PlainValidator(_stack_item)]], listed(limits.SHEETS + limits.SLABS + 1)
     ]
@@ -327,12 +334,12 @@ class Config(Section):
 
 _HOMES: dict[str, type[Section]] = {
     "at the top of the file, above the first [table]": Config,
-    'under [[stack]] with kind = "sheet"': Sheet,
     'under [[stack]] with kind = "dielectric"': Dielectric,
     "under [[target]]": TargetSection,
     "under [cells]": CellsSection,
     "under [process]": ProcessSection,
     "under [mask]": MaskSection,
+    'under [[stack]] with kind = "sheet"': Sheet,
     "under [accept]": AcceptSection,
     "under [sweep]": SweepSection,
     "under [tolerance]": ToleranceSection,

@@ -1,14 +1,16 @@
 """The [[stack]] tables as sheets and slabs, and the period that they share."""
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
 from pipeline.config import limits
+from pipeline.config.layout_keys import layout_of
 from pipeline.config.metal import conductor_of
 from pipeline.config.schema import Config, Dielectric, PeriodByAngles, Sheet
-from pipeline.spec import SheetSpec, SlabSpec, Span
+from pipeline.spec import LayoutSpec, SheetSpec, SlabSpec, Span
 from scattering.conductors import PERFECT, Conductor
 from scattering.constants import SPEED_OF_LIGHT
 from scattering.sheets.profiles import FourierProfile, Profile, SteppedProfile
@@ -60,7 +62,7 @@ def _wavelengths_for(period: PeriodByAngles) -> float:
     return order / step
 
 
-def layers_of(config: Config) -> Layers:
+def layers_of(config: Config, folder: Path) -> Layers:
     sheets: list[SheetSpec] = []
     slabs: list[SlabSpec] = []
     grounded, ground = False, PERFECT
@@ -77,7 +79,7 @@ def layers_of(config: Config) -> Layers:
                     "two sheets lie on one plane; put a dielectric between them (permittivity = 1 for air)"
                 )
                 raise InputError(None, key, cause)
-            sheets.append(_sheet(item, key, len(slabs)))
+            sheets.append(_sheet(item, key, len(slabs), layout_of(item, key, config.process, folder)))
         elif under_sheet:
             cause = "the ground shorts the sheet directly above it; put a dielectric between them"
             raise InputError(None, key, cause)
@@ -99,11 +101,11 @@ def _slab(item: Dielectric, key: str, frequency: float) -> SlabSpec:
     return SlabSpec(key, item.permittivity, item.loss_tangent, item.thickness)
 
 
-def _sheet(item: Sheet, key: str, plane: int) -> SheetSpec:
+def _sheet(item: Sheet, key: str, plane: int, layout: LayoutSpec | None) -> SheetSpec:
     if {"capacitive", "inductive"} <= set(item.constraints):
         cause = '"capacitive" and "inductive" contradict each other; keep one, or neither to allow both signs'
         raise InputError(None, f"{key}.constraints", cause)
-    forms = [name for name in ("coefficients", "steps", "gaps") if getattr(item, name) is not None]
+    forms = [name for name in ("coefficients", "steps", "gaps", "layout") if getattr(item, name) is not None]
     if len(forms) > 1:
         raise InputError(None, key, f"has both {forms[0]} and {forms[1]}; keep one of them")
     if item.widths is not None and len(item.widths) != len(item.gaps or ()):
@@ -119,6 +121,7 @@ def _sheet(item: Sheet, key: str, plane: int) -> SheetSpec:
         profile=_profile(item, key),
         gaps=tuple(item.gaps) if item.gaps else None,
         widths=tuple(item.widths) if item.widths else None,
+        layout=layout,
     )
 
 

@@ -29,6 +29,10 @@ def targets_of(config: Config, period: float, grounded: bool) -> tuple[Target, .
         targets += _for_each_polarization(_with_demands(common, section), section)
     _check_ports(config.port, grounded)
     if config.s_matrix is not None:
+        if config.azimuth:
+            raise InputError(
+                None, "s_matrix", "has its ports in the plane of modulation; with an azimuth, use [[target]]"
+            )
         common = _under_conditions(config.s_matrix, "s_matrix", config, period)
         for target in _matrix_entries(config.s_matrix, config.port, common, period):
             targets += _for_each_polarization(target, config.s_matrix)
@@ -50,7 +54,9 @@ def _under_conditions(conditions: Conditions, key: str, config: Config, period: 
     frequency = conditions.frequency or single(config.frequency)
     for end in (frequency.low, frequency.high):
         check_period(period, end, f"{key}.frequency")
-    return Target(key, single(0.0), frequency, config.polarization, weight=conditions.weight)
+    return Target(
+        key, single(0.0), frequency, config.polarization, weight=conditions.weight, azimuth=config.azimuth
+    )
 
 
 def _for_each_polarization(target: Target, conditions: Conditions) -> list[Target]:

@@ -72,6 +72,8 @@ def _plain(value: Any) -> Any:
 
 
 def _cells(spec: Spec, design: Design) -> dict[str, Any] | None:
+    if spec.has_layouts:
+        return {"height_m": spec.cells.height}
     if gaps := spec.sheets[0].gaps:
         return {"count": len(gaps), "height_m": spec.cells.height, "isolation_m": spec.cells.isolation or 0.0}
     if design.cells is None:
@@ -113,6 +115,14 @@ def _metal(conductor: Conductor, frequency: float) -> dict[str, Any]:
 
 def _sheet(spec: Spec, design: Design, index: int) -> dict[str, Any]:
     sheet: dict[str, Any] = {"kind": "sheet"}
+    if layout := spec.sheets[index].layout:
+        stated = {
+            "layout": str(layout.path),
+            "cell": layout.cell,
+            "layer": layout.layer,
+            "inverted": layout.inverted,
+        }
+        return sheet | stated | _metal(layout.conductor, spec.frequency)
     if spec.process:
         sheet |= _metal(spec.process.conductor, spec.frequency)
     if design.chosen.profiles and isinstance(profile := design.chosen.profiles[index], FourierProfile):
@@ -172,8 +182,11 @@ def _response(model: str, response: Response) -> dict[str, Any]:
         "frequency_hz": response.frequency,
         "polarization": response.polarization,
         "incidence_deg": response.incidence,
+        "azimuth_deg": response.azimuth,
         "side": response.side,
         "order": response.order,
+        "order_y": response.order_y,
+        "outgoing_polarization": response.outgoing_polarization,
         "s": response.s,
         "converged": response.converged,
         "from_below": response.from_below,

@@ -77,7 +77,9 @@ def _description(data: dict[str, Any]) -> list[str]:
             for key, size in cells.items()
             if key.endswith("_m") and size
         ]
-        lines.append(f"Cells: {', '.join([str(cells['count']), *sizes])}")
+        lines.append(f"Cells: {', '.join([str(cells['count']), *sizes] if 'count' in cells else sizes)}")
+    if azimuth := data["responses"] and data["responses"][0].get("azimuth_deg"):
+        lines.append(f"Azimuth: {azimuth:g}°")
     if (family := data.get("family")) and family["reason"]:
         lines.append(f"Mask: {family['reason']}")
     lines += [
@@ -115,8 +117,12 @@ def _wave(item: Outcome | Response, data: dict[str, Any]) -> str:
         words.append(item.polarization)
     if item.frequency_hz != data["frequency_hz"]:
         words.append(format_frequency(item.frequency_hz))
-    if item.order is not None:
+    if isinstance(item, Response) and item.order_y:
+        words.append(f"to {item.side} order ({item.order}, {item.order_y})")
+    elif item.order is not None:
         words.append(f"to {item.side} order {item.order}")
+    if isinstance(item, Response) and item.outgoing_polarization != item.polarization:
+        words.append(f"in {item.outgoing_polarization}")
     return " ".join(words)
 
 

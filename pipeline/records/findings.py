@@ -53,6 +53,20 @@ _SENTENCES = {
     ),
     "fell_back": "The first choice did not retune well, so the mask uses {changes}.",
     "label_changed": 'The mask\'s font is ASCII and its label short, so it reads "{label}".',
+    # Layouts
+    "layout_fills_cell": (
+        "The shapes of {sheet} span {size} and, repeated with the lattice, cover the whole plane. "
+        "Check the period, cells.height, the layer and the file's unit."
+    ),
+    "layout_is_tiny": "The shapes of {sheet} span only {size}. Check the file's unit.",
+    "layout_hairline": (
+        "The shapes of {sheet} end {gap} short of their neighbours along the file's {axis}, which is "
+        "solved as a gap. If they should be joined, give the period that they were drawn for."
+    ),
+    "layout_datatypes": '{sheet} is the union of {layers}. To take one datatype, write it as layer = "1/0".',
+    "layout_no_hole": (
+        "{count} outline(s) of {sheet} lie within another but touch it, so they are filled and are no holes."
+    ),
     # The verdict
     "not_converged": (
         "The {model} model did not converge at {incidence:g}° and {frequency} ({resolution}). "

@@ -25,6 +25,13 @@ class Response:
     s: complex
     converged: bool = True
     from_below: bool = False  # the wave arrives on the bottom face
+    azimuth: float = 0.0
+    order_y: int = 0
+    cross_polarized: bool = False
+
+    @property
+    def outgoing_polarization(self) -> Polarization:
+        return "TE" if (self.polarization == "TE") != self.cross_polarized else "TM"
 
 
 @dataclass(frozen=True)

@@ -38,9 +38,7 @@ def plan_run(spec: Spec, until: str | None, start: str | None) -> Plan:
 def plan_analysis(spec: Spec) -> Plan:
     for sheet in spec.sheets:
         if not sheet.is_given:
-            cause = (
-                "analyze needs this sheet's coefficients, steps or gaps; add them, or design it with `run`"
-            )
+            cause = "analyze needs this sheet's coefficients, steps, gaps or layout; or design it with `run`"
             raise InputError(spec.source, sheet.key, cause)
     for slab in (one for one in spec.slabs if one.is_free):
         cause = "analyze designs nothing, so give one thickness"
@@ -57,9 +55,9 @@ def _stage(option: str, name: str) -> Stage:
 
 def _check_for_run(spec: Spec, stages: tuple[Stage, ...]) -> None:
     for sheet in spec.sheets:
-        if sheet.gaps:
+        if sheet.gaps or sheet.layout:
             cause = "gives the metal itself, which leaves `run` nothing to design; solve it with `analyze`"
-            raise InputError(spec.source, f"{sheet.key}.gaps", cause)
+            raise InputError(spec.source, f"{sheet.key}.{'gaps' if sheet.gaps else 'layout'}", cause)
     if spec.needs_search and not spec.targets:
         cause = "a sheet or a thickness is left open, with nothing to design it for; add a [[target]]"
         raise InputError(spec.source, "target", cause)

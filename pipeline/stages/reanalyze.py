@@ -1,6 +1,6 @@
 """Solves every model that the design holds, and judges each against the targets."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from meta_atom_lut.table import Table
 from metasurface_io.units import format_frequency
 from pipeline.context import Context, ParallelMap, serial_map
+from pipeline.fabrication.given_layouts import layout_model
 from pipeline.fabrication.given_profiles import broken_constraints
 from pipeline.fabrication.metal_model import cell_model, given_model
 from pipeline.fabrication.tables import tables
@@ -44,7 +45,13 @@ def given_design(spec: Spec) -> Design:
 def reanalyze(spec: Spec, design: Design, context: Context) -> Findings:
     used = tables(spec, design.cells, design.chosen.stack) if design.cells and design.mapped_atoms else ()
     analyses = [_analyse(spec, name, model) for name, model in _sheet_models(spec, design)]
-    for name, model in _metal_models(spec, design, used):
+    if spec.has_layouts:
+        metal, doubts = layout_model(spec, design.chosen.stack)
+        metal_models: Iterable[tuple[ModelName, Model]] = [("drawn", metal)]
+        design = design.with_findings(*doubts)
+    else:
+        metal_models = _metal_models(spec, design, used)
+    for name, model in metal_models:
         if analyses and analyses[-1].model is model:
             analyses.append(_with_error_added(replace(analyses[-1], name=name)))
         else:
@@ -90,7 +97,9 @@ def _analyse(spec: Spec, name: ModelName, model: Model, parallel_map: ParallelMa
     solutions.fetch(wave.illumination for wave in _listed_waves(spec, ()))
     outcomes = judge(spec.targets, spec.accept, model, solutions)
     waves = _listed_waves(spec, outcomes)
-    responses = tuple(response for wave in waves for response in _responses(wave, solutions.column(wave)))
+    responses = tuple(
+        response for wave in waves for response in _responses(wave, solutions.column(wave), spec.has_layouts)
+    )
     worst = max(solutions.solved, key=lambda solution: solution.error or 0.0)
     converged = all(item.converged for item in responses) and all(item.converged for item in outcomes)
     far_fields = tuple((wave.illumination, solutions.scattering(wave.illumination)) for wave in waves)
@@ -123,15 +132,18 @@ def _listed_waves(spec: Spec, outcomes: tuple[Outcome, ...]) -> list[Wave]:
         target = outcome.target
         if target.incidence.low < target.incidence.high or target.frequency.low < target.frequency.high:
             waves.append(Wave(outcome.frequency, target.polarization, outcome.incidence, target.from_below))
-    return list(dict.fromkeys(waves))
+    return [wave._replace(azimuth=spec.azimuth) for wave in dict.fromkeys(waves)]
 
 
 def _spread(span: Span, count: int) -> list[float]:
     return np.linspace(span.low, span.high, count if span.low < span.high else 1).tolist()
 
 
-def _responses(wave: Wave, column: Column) -> Iterator[Response]:
-    for (side, order, *_), s in zip(column.outgoing, column.s.tolist(), strict=True):
+def _responses(wave: Wave, column: Column, every_channel: bool) -> Iterator[Response]:
+    """Only for a layout are the orders along y and the other polarisation listed."""
+    for (side, order, order_y, crossed), s in zip(column.outgoing, column.s.tolist(), strict=True):
+        if (order_y or crossed) and not every_channel:
+            continue
         yield Response(
             wave.frequency,
             wave.polarization,
@@ -141,6 +153,9 @@ def _responses(wave: Wave, column: Column) -> Iterator[Response]:
             s,
             column.converged,
             wave.from_below,
+            wave.azimuth,
+            int(order_y),
+            bool(crossed),
         )
 
 

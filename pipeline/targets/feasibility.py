@@ -1,5 +1,6 @@
 """Refuses targets that no passive, reciprocal surface can meet, even within `accept`."""
 
+import cmath
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -56,17 +57,19 @@ def _check_waves(spec: Spec, target: Target) -> None:
         for angle in (angles.low, angles.high):
             for frequency in (target.frequency.low, target.frequency.high):
                 orders = open_orders(
-                    spec.period, Illumination.at_angle(frequency, target.polarization, angle)
+                    spec.period, Illumination.at_angle(frequency, target.polarization, angle, target.azimuth)
                 )
                 if 0 not in orders:
                     cause = f"a wave at {angle:.10g}° grazes the surface; use a smaller incidence"
                     raise InputError(spec.source, target.key, cause)
                 if order is not None and order not in orders:
-                    raise InputError(spec.source, target.key, _closed_order(order, angle, frequency, orders))
+                    cause = _closed_order(order, angle, target.azimuth, frequency, orders)
+                    raise InputError(spec.source, target.key, cause)
 
 
-def _closed_order(order: int, angle: float, frequency: float, orders: range) -> str:
-    wavelengths = abs(order) / (1 - math.copysign(1, order) * math.sin(math.radians(angle)))
+def _closed_order(order: int, angle: float, azimuth: float, frequency: float, orders: range) -> str:
+    sines = cmath.rect(math.sin(math.radians(angle)), math.radians(azimuth))  # along z, and along y
+    wavelengths = abs(order) / (math.sqrt(1 - sines.imag**2) - math.copysign(1, order) * sines.real)
     those = "only order 0 does" if len(orders) == 1 else f"orders {orders[0]} to {orders[-1]} do"
     return (
         f"order {order} doesn't propagate at {angle:g}° and {frequency / 1e9:g} GHz ({those}); choose "

@@ -59,7 +59,9 @@ class Goal:
         return self.aim - self.allowed, self.aim + self.allowed
 
     def wave(self, frequency: float, incidence: float) -> Wave:
-        return Wave(frequency, self.target.polarization, incidence, self.target.from_below)
+        return Wave(
+            frequency, self.target.polarization, incidence, self.target.from_below, self.target.azimuth
+        )
 
     def needs(self, wave: Wave) -> tuple[Wave, ...]:
         """Every incident wave that the quantity depends on: a sum of two phases has a second."""

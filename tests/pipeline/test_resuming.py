@@ -111,7 +111,17 @@ DEPENDENT = [
     (PORTS, "s_matrix", {"power": [[1]], "phase": [[0]]}, "optimize"),
     ({}, "cells.table", str(FIXTURES / "computed.csv"), "optimize"),
 ]
-ONLY_FOR_ANALYZE = {"gaps", "widths", "layout", "cell", "layer", "inverted", "sheet_resistance", "azimuth"}
+ONLY_FOR_ANALYZE = {
+    "gaps",
+    "widths",
+    "layout",
+    "cell",
+    "layer",
+    "unit",
+    "inverted",
+    "sheet_resistance",
+    "azimuth",
+}
 
 
 def changed(changes, base=BASE):

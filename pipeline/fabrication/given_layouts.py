@@ -1,0 +1,99 @@
+"""Sheets that the config gives as layouts, as one model of their metal."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from layouts.reading.layout_file import LayoutShapes, read_layout
+from metasurface_io.errors import InputError
+from metasurface_io.units import format_length
+from pipeline.fabrication.thick_polygons import thin_equivalent
+from pipeline.records.findings import Finding
+from pipeline.spec import Spec
+from scattering.metal.polygons.geometry import MetalSheet, PointContact, UnsolvableCell, periodic_metal
+from scattering.metal.polygons.model import PolygonModel
+from scattering.stack import Stack
+
+_HAIRLINE = 1e-4  # of the period: a gap between neighbours that is more likely a rounded period
+_SPECK = 1e-2  # of the period: shapes this small are more likely in another unit
+_DXF_ROUNDING = 1e-6  # of the period; that format has no grid
+
+
+def layout_model(spec: Spec, stack: Stack) -> tuple[PolygonModel, tuple[Finding, ...]]:
+    """Reads the files. Raises InputError for all that the solver would refuse."""
+    assert spec.cells.height is not None
+    lattice, read = (spec.period, spec.cells.height), cache(read_layout)
+    sheets: list[MetalSheet] = []
+    findings: list[Finding] = []
+    for index, sheet in enumerate(spec.sheets):
+        layout = sheet.layout
+        assert layout is not None
+        try:
+            shapes = read(layout.path, layout.cell, layout.layer, layout.unit)
+            metal = MetalSheet(_fitted(shapes, spec, lattice), layout.conductor, layout.inverted)
+            findings += _doubts(sheet.key, shapes, metal, lattice)
+            if layout.thickness:
+                metal, _ = thin_equivalent(metal, index, stack, lattice, layout.thickness)
+        except InputError as error:
+            raise InputError(
+                spec.source, f"{sheet.key}.{error.key or 'layout'}", f"{error.file}: {error.cause}"
+            ) from None
+        except UnsolvableCell as error:
+            raise _refusal(spec, index, error) from None
+        sheets.append(metal)
+    model = PolygonModel(stack, *lattice, tuple(sheets))
+    try:
+        model.check(_highest_frequency(spec))
+    except UnsolvableCell as error:
+        raise _refusal(spec, error.sheet if isinstance(error, PointContact) else 0, error) from None
+    return model, tuple(findings)
+
+
+def _refusal(spec: Spec, index: int, error: UnsolvableCell) -> InputError:
+    sheet = spec.sheets[index]
+    return InputError(spec.source, f"{sheet.key}.layout", f"{sheet.layout and sheet.layout.path}: {error}")
+
+
+def _highest_frequency(spec: Spec) -> float:
+    bands = [spec.sweep.frequency, *(target.frequency for target in spec.targets)]
+    return max([spec.frequency, *(band.high for band in bands if band)])
+
+
+def _extent(metal: BaseGeometry) -> np.ndarray:
+    return np.ptp(np.reshape(metal.bounds, (2, 2)), axis=0)
+
+
+def _fitted(shapes: LayoutShapes, spec: Spec, lattice: tuple[float, float]) -> BaseGeometry:
+    """Shapes that span whole periods but for the rounding to a grid are stretched to span them exactly.
+
+    Otherwise a period such as λ/(2 sin 45°) would leave a crack between metal that is meant to be joined.
+    """
+    extent = _extent(shapes.polygons)
+    periods = np.maximum(np.rint(extent / lattice), 1)
+    grid = max(shapes.step, spec.process.grid if spec.process else 0.0)
+    rounding = np.clip(0.51 * grid / np.array(lattice), _DXF_ROUNDING, _HAIRLINE)
+    stretch = periods * lattice / extent
+    return shapely.transform(
+        shapes.polygons, lambda points: points * np.where(abs(stretch - 1) <= rounding, stretch, 1)
+    )
+
+
+def _doubts(
+    key: str, shapes: LayoutShapes, sheet: MetalSheet, lattice: tuple[float, float]
+) -> Iterator[Finding]:
+    extent, covered = _extent(sheet.metal), periodic_metal(sheet, *lattice).area / (lattice[0] * lattice[1])
+    size = " by ".join(map(format_length, extent))
+    if not 1e-9 < covered < 1 - 1e-9:
+        yield Finding.of("layout_fills_cell", sheet=key, size=size)
+    elif (extent < _SPECK * np.array(lattice)).all():
+        yield Finding.of("layout_is_tiny", sheet=key, size=size)
+    for axis, period, crack in zip("xy", lattice, lattice - extent, strict=True):
+        if 1e-9 < crack / period < _HAIRLINE:
+            yield Finding.of("layout_hairline", sheet=key, axis=axis, gap=format_length(crack))
+    if len(shapes.layers) > 1:
+        yield Finding.of("layout_datatypes", sheet=key, layers=" and ".join(shapes.layers))
+    if shapes.doubtful_holes:
+        yield Finding.of("layout_no_hole", sheet=key, count=shapes.doubtful_holes)
