@@ -79,7 +79,7 @@ def _document(path: Path) -> tuple[Any, bool]:
     data = path.read_bytes()
     if data.startswith(BINARY_START):
         return ezdxf.readfile(path), b"$INSUNITS" in data
-    text = read_text(path, MOST_BYTES).strip() + "\n"
+    text = "".join(f"{line.strip()}\n" for line in read_text(path, MOST_BYTES).strip().split("\n"))
     return ezdxf.read(io.StringIO(text)), "$INSUNITS" in text
 
 

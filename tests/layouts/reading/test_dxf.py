@@ -171,6 +171,12 @@ def test_refusals(tmp_path, draw, units, message):
         read_layout(saved(tmp_path, draw, units))
 
 
+def test_a_file_that_an_editor_saved_again(tmp_path):
+    path = saved(tmp_path, square)
+    path.write_bytes(path.read_text().replace("\n", " \r\n").encode("utf-8-sig"))
+    assert in_millimetres(path).area == pytest.approx(16)
+
+
 def test_a_file_that_is_cut_short(tmp_path):
     path = saved(tmp_path, square)
     path.write_text(path.read_text().partition("AcDbPolyline")[0])
