@@ -33,7 +33,7 @@ BINARY_START = b"AutoCAD Binary DXF"
 MOST_BYTES = 20_000_000
 
 _DRAWING = "the drawing"  # the model space, which is the top cell
-_TURN = math.radians(5)  # between a curve's chords; a circle comes out 0.06 % small in radius
+_TURN = math.radians(2)  # between a curve's chords; a circle comes out 0.01 % small in radius
 # By $INSUNITS, in metres.
 _UNITS = {
     1: 0.0254,

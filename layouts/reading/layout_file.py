@@ -9,7 +9,7 @@ from shapely.geometry.base import BaseGeometry
 
 from layouts.reading import gds_oasis
 from layouts.reading.hierarchy import FlatLayer
-from layouts.reading.outlines import drawn_area
+from layouts.reading.outlines import drawn_area, without_cracks
 from metasurface_io.errors import InputError
 
 MOST_BYTES = 100_000_000
@@ -50,7 +50,8 @@ def read_layout(
         raise InputError(path, None, f"cannot be read: {error.strerror}") from None
     if not polygons:
         raise InputError(path, None, f"the shapes on layer {flat.layers[0]} of {flat.cell} have no area")
-    return LayoutShapes(shapely.GeometryCollection(polygons), flat.cell, flat.layers, flat.step, doubtful)
+    whole = shapely.GeometryCollection(without_cracks(polygons, flat.step))
+    return LayoutShapes(whole, flat.cell, flat.layers, flat.step, doubtful)
 
 
 def _flat_layer(path: Path, cell: str | None, layer: str | None, unit: float | None) -> FlatLayer:

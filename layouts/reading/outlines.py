@@ -13,6 +13,7 @@ from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
 
 _SAME_POINT = 1e-5  # of the drawing's size: drawing programs round the ends of lines and arcs differently
+_ROUNDING = 3e-7  # of the drawing's size, in a file that has no grid
 _SAME_CURVE = 2e-3  # of a shape's size: a hatch and its outline are cut into different chords
 
 
@@ -36,6 +37,21 @@ def drawn_area(shapes: Sequence[BaseGeometry]) -> tuple[list[BaseGeometry], int]
         return any(shape.hausdorff_distance(outlined[other]) < reach for other in tree.query(shape))
 
     return outlined + [shape for shape in filled if not is_outlined(shape)], doubtful
+
+
+def without_cracks(polygons: Sequence[BaseGeometry], step: float) -> list[BaseGeometry]:
+    """Where a corner was drawn on a slanted side, the file's grid moves it off. This bends the side to it."""
+    shapes = list(polygons)
+    reach = max(0.99 * step, _ROUNDING * np.ptp(shapely.get_coordinates(shapes), axis=0).max())
+    tree = shapely.STRtree(shapes)
+    for index, shape in enumerate(shapes):
+        others = [shapes[other] for other in tree.query(shape, "dwithin", reach) if other != index]
+        corners, outline = shapely.points(shapely.get_coordinates(others)), shape.boundary
+        shapely.prepare(outline)
+        near = corners[shapely.dwithin(outline, corners, reach) & ~shapely.intersects(outline, corners)]
+        if len(near):
+            shapes[index] = shapely.snap(shape, shapely.multipoints(near), reach)
+    return _valid(shapes)
 
 
 def _valid(shapes: Sequence[BaseGeometry]) -> list[BaseGeometry]:

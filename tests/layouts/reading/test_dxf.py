@@ -99,8 +99,8 @@ DRAWINGS = {
 def test_each_drawing_gives_its_area(tmp_path, name):
     draw, expected = DRAWINGS[name]
     found = in_millimetres(saved(tmp_path, draw))
-    assert (found ^ expected).area < 0.002 * expected.area
-    assert shapely.get_num_coordinates(found) < 170
+    assert (found ^ expected).area < 0.001 * expected.area
+    assert shapely.get_num_coordinates(found) < 400
 
 
 @pytest.mark.parametrize(

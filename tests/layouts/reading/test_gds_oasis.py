@@ -4,10 +4,11 @@ import klayout.db as kdb
 import numpy as np
 import pytest
 import shapely
+import shapely.affinity
 
 from layouts.reading.gds_oasis import read_in_this_process
 from layouts.reading.layout_file import read_layout
-from layouts.reading.outlines import drawn_area
+from layouts.reading.outlines import drawn_area, without_cracks
 from metasurface_io.errors import InputError
 
 
@@ -60,6 +61,18 @@ def test_the_area_is_klayouts(tmp_path, suffix, seed, dbu):
     found = shapely.union_all(drawn_area(read_in_this_process(path, None, "3").shapes)[0])
     expected = klayouts_area(layout)
     assert (found ^ expected).area < 0.5 * dbu * 1e-6 * expected.length  # KLayout rounds to its grid
+
+
+@pytest.mark.parametrize("degrees", [10, 30, 37, 45, 71])
+def test_slanted_shapes_that_abut_stay_joined_on_the_grid(degrees):
+    boxes = [
+        shapely.box(0, 0, 2000, 1000),
+        shapely.box(2000, 300, 4000, 800),
+        shapely.box(0, 1003, 900, 2000),
+    ]
+    turned = [shapely.transform(shapely.affinity.rotate(box, degrees, (0, 0)), np.rint) for box in boxes]
+    joined, apart = sorted(shapely.union_all(without_cracks(turned, 1.0)).geoms, key=lambda part: -part.area)
+    assert (joined.length, apart.length) == pytest.approx((10000, 3794), abs=6)
 
 
 def written(tmp_path, change=None, suffix="gds"):
