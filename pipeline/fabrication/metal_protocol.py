@@ -21,6 +21,9 @@ class MetalModel(Model, Protocol):
     def quick(self) -> "MetalModel":
         """The same metal on a coarse basis: smooth in every parameter, and with no estimate of its error."""
 
+    def quick_columns(self, illumination: Illumination, incoming: Channels) -> Scattering:
+        """A quick solution for these incoming channels alone."""
+
     def perturbed(self, errors: Perturbation) -> "MetalModel":
         """As fabricated with these errors."""
 

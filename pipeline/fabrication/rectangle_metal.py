@@ -58,6 +58,9 @@ class RectangleMetal(ABC):
     def quick(self) -> Self:
         return replace(self, effort="quick")
 
+    def quick_columns(self, illumination: Illumination, incoming: Channels) -> Scattering:
+        return self.array.solve(illumination, COARSE, incoming)
+
     def solve(self, illumination: Illumination) -> Scattering:
         if self.effort == "quick":
             return self.array.solve(illumination, COARSE)

@@ -28,7 +28,7 @@ def write_data_files(studies: Studies, folder: Path) -> None:
     files: dict[str, Iterable[str]] = {}
     for name, sweep in (("sweep_frequency.csv", studies.frequency), ("sweep_angle.csv", studies.angle)):
         if sweep:
-            files[name] = _sweep_lines(sweep.cuts, studies, lattice_height(studies.findings.spec))
+            files[name] = _sweep_lines(sweep.cuts, studies, lattice_height(studies.spec))
     if any(view.pattern for view in studies.views):
         files["pattern.csv"] = _pattern_lines(studies)
     if studies.network:
@@ -72,7 +72,7 @@ def _touchstone_lines(network: Network, studies: Studies) -> Iterator[str]:
     port_set = network.port_set
     design = f"{port_set.frequency / 1e9:.9g} GHz"
     # One line of ASCII, after words of our own, so that no reader takes the name for a keyword or for data.
-    name = studies.findings.spec.name.encode("unicode_escape").decode("ascii")
+    name = studies.spec.name.encode("unicode_escape").decode("ascii")
     yield f"! Channel S-matrix of the design: {name}"
     yield f"! Solved on {studies.model_name}."
     if network.pinned:

@@ -86,7 +86,7 @@ def page_html(
 
 
 def _lossless_parts(studies: Studies) -> list[str]:
-    spec = studies.findings.spec
+    spec = studies.spec
     parts = {
         "the metal": studies.on_metal and (spec.process is None or spec.process.conductor.lossless),
         "the slabs": bool(spec.slabs) and not any(slab.loss_tangent for slab in spec.slabs),

@@ -70,7 +70,7 @@ def _pictures(studies: Studies, sheets: list[SheetDrawing]) -> list[Drawing]:
 
 
 def _charts(studies: Studies) -> list[Drawing]:
-    spec, views, network = studies.findings.spec, _named_views(studies), studies.network
+    spec, views, network = studies.spec, _named_views(studies), studies.network
     drawings = []
     if views:
         drawings.append(Drawing("fields", partial(waves.field_figure, views, studies.best.model.stack)))
@@ -88,7 +88,7 @@ def _charts(studies: Studies) -> list[Drawing]:
 
 
 def _named_views(studies: Studies) -> dict[str, View]:
-    return {wording.wave_name(view.wave, studies.findings.spec): view for view in studies.views}
+    return {wording.wave_name(view.wave, studies.spec): view for view in studies.views}
 
 
 def _profiles(findings: Findings) -> dict[str, tuple[Profile, ...]]:

@@ -23,7 +23,7 @@ def concluded(studies: Studies, yield_only: bool) -> Studies:
 
 
 def _yield_outcome(studies: Studies) -> YieldOutcome | None:
-    wanted, tolerance = studies.findings.spec.accept.min_yield, studies.tolerance
+    wanted, tolerance = studies.spec.accept.min_yield, studies.tolerance
     if wanted is None or not studies.on_metal:
         return None
     if tolerance:
@@ -35,7 +35,7 @@ def _yield_outcome(studies: Studies) -> YieldOutcome | None:
 
 def _about_the_yield(studies: Studies) -> Iterator[Finding]:
     tolerance, outcome = studies.tolerance, studies.findings.yield_outcome
-    if studies.findings.spec.accept.min_yield is not None and outcome is None:
+    if studies.spec.accept.min_yield is not None and outcome is None:
         yield Finding("yield_not_judged")
     if tolerance is None or not studies.best.met:
         return
@@ -60,7 +60,7 @@ def _about_the_report(studies: Studies) -> Iterator[Finding]:
         top = format_frequency(float(f"{sweep.span.high:.4g}"))
         if studies.top_offset > _LARGE_OFFSET:
             yield Finding.of("quick_model_off", offset=studies.top_offset, place=f"at {top}")
-        if sweep.span != frequency_span(studies.findings.spec):
+        if sweep.span != frequency_span(studies.spec):
             yield Finding.of("sweep_cut_short", frequency=top)
     if studies.network is None:
         yield Finding.of("too_many_ports", limit=MOST_PORTS)

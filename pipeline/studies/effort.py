@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass
 
-_REFERENCE_ATOMS = 20
-_REFERENCE_UNKNOWNS = 400  # of a dense sheet model that costs about as much as those atoms
-_DEAR = 0.2
-_GROWTH = 2.4  # of a solve's time with either size
+_REFERENCE_CURRENTS = 540  # of 20 atoms on the quick basis
+_WAVES_PER_SETUP = 12  # so many incident waves cost as much as setting up their equations
+_REFERENCE_HARMONICS = 400  # of a dense sheet model that costs about as much as those atoms
+_DENSE_GROWTH = 2.4  # of its time with their number
+_DEAR = 0.1
 
 
 @dataclass(frozen=True)
@@ -14,13 +15,13 @@ class Effort:
     cost: float  # of one solve, over that of a quick full-wave solve of 20 atoms
 
     @classmethod
-    def for_atoms(cls, count: int) -> "Effort":
-        return cls((count / _REFERENCE_ATOMS) ** _GROWTH)
+    def for_metal(cls, currents: int, waves: int) -> "Effort":
+        return cls(max(_DEAR, currents / _REFERENCE_CURRENTS * (1 + waves / _WAVES_PER_SETUP)))
 
     @classmethod
-    def for_sheets(cls, unknowns: int, banded: bool) -> "Effort":
-        size = unknowns / _REFERENCE_UNKNOWNS
-        return cls(max(0.04, size / 4 if banded else size**_GROWTH))
+    def for_sheets(cls, harmonics: int, banded: bool) -> "Effort":
+        size = harmonics / _REFERENCE_HARMONICS
+        return cls(max(0.04, size / 4 if banded else size**_DENSE_GROWTH))
 
     @property
     def is_dear(self) -> bool:

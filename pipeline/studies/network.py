@@ -17,7 +17,7 @@ from scattering.constants import ComplexArray, RealArray
 MOST_PORTS = 500
 _MOST_ENTRIES = 250_000  # of S over the whole band: about 8 MB of Touchstone
 _FEWEST_OWN_POINTS = 20
-_SOLVES = 48  # at the reference cost of `Effort`
+_SOLVES = 36  # at the reference cost of `Effort`
 _CUTOFF_CLEARANCE = 1e-3  # relative; at a cutoff itself a port carries no power
 _LOSSLESS = 1e-3  # in SᴴS − 1
 _LEAST_INVERTIBLE = 0.5  # singular value of S; an absorber's are smaller

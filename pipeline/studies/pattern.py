@@ -11,12 +11,14 @@ from typing import get_args
 
 import numpy as np
 
-from pipeline.spec import Side
+from layouts import aperture
+from pipeline.records.design import Design
+from pipeline.spec import Side, Spec
 from scattering.constants import SPEED_OF_LIGHT, ComplexArray, IntArray, RealArray
 from scattering.fields import LitStack, outgoing_amplitudes
 from scattering.stack import vacuum_wavenumber
 
-MOST_COLUMNS = 20_000
+_MOST_COLUMNS = 20_000
 _POINTS_PER_LOBE = 8
 _FEWEST_POINTS, _MOST_POINTS = 720, 3600
 _ORDERS_BEYOND_VISIBLE = 60  # the rest add to the far field only through the sample's two edges
@@ -49,6 +51,26 @@ class Pattern:
     def decibels(self) -> dict[Side, RealArray]:
         """dBsm, with nulls cut off at −200."""
         return {side: 10 * np.log10(np.maximum(area, 1e-20)) for side, area in self.cross_sections.items()}
+
+
+def finite_sample(spec: Spec, design: Design) -> Sample | None:
+    """The whole cells inside the mask's aperture. A sheet design has one only if the config gives a size."""
+    if spec.mask.size is None and design.drawn is None:
+        return None
+    grid = spec.process.grid if spec.process and design.drawn else 1e-6 * design.period
+    height = design.cells.subcell.height if design.cells else spec.cells.height or design.period / 20
+    pitch = (round(design.period / grid), max(1, round(height / grid)))
+    arrays = aperture.fill(
+        aperture.aperture_size(spec.mask, pitch, grid), pitch, spec.mask.aperture == "round"
+    )
+    columns = round(aperture.extent(arrays)[0] / pitch[0]) if arrays else 0
+    if not 0 < columns <= _MOST_COLUMNS:
+        return None
+    heights = np.zeros(columns)
+    for array in arrays:
+        first = round(array.origin[0] / pitch[0])
+        heights[first : first + array.counts[0]] += array.counts[1] * height
+    return Sample(design.period, heights)
 
 
 def finite_pattern(lit: LitStack, sample: Sample) -> Pattern:

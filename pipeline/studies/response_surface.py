@@ -18,9 +18,10 @@ from pipeline.context import ParallelMap
 from pipeline.fabrication.metal_protocol import MetalModel
 from pipeline.fabrication.process_errors import ProcessErrors
 from pipeline.studies.anchor import with_power
+from pipeline.studies.quick_metal import QuickMetal
 from pipeline.studies.waves import lit_alike
 from pipeline.targets.goals import Columns
-from pipeline.targets.solutions import Column, Solutions, Wave, map_in_chunks
+from pipeline.targets.solutions import Column, Wave, map_in_chunks
 from scattering.constants import ComplexArray, RealArray
 
 Form = Literal["quadratic", "uncoupled", "linear"]  # uncoupled: no products with a misregistration
@@ -46,13 +47,13 @@ class ResponseSurface:
         return replace(self.nominal[wave], s=with_power(values[:, :-1], values[:, -1].real))
 
 
-def fabricated(model: MetalModel, errors: ProcessErrors, draw: RealArray) -> Columns:
+def fabricated(quick: QuickMetal, errors: ProcessErrors, draw: RealArray) -> Columns:
     """One sample, solved for real."""
-    return Solutions.of(model.perturbed(errors.perturbation(draw))).column
+    return quick.perturbed(errors.perturbation(draw)).solutions().column
 
 
 def fit_surface(
-    model: MetalModel,
+    quick: QuickMetal,
     waves: Sequence[Wave],
     errors: ProcessErrors,
     most_samples: int,
@@ -65,11 +66,11 @@ def fit_surface(
     )
     points = _stencil(errors.common_size, form)
     draws = [np.zeros(errors.common_size), *points]
-    nominal, *solved = map_in_chunks(parallel_map, partial(_solved_columns, model, errors, waves), draws)
+    nominal, *solved = map_in_chunks(parallel_map, partial(_solved_columns, quick, errors, waves), draws)
 
     slopes: dict[Wave, ComplexArray] = {}
     if noise := errors.sigma("gap_noise"):
-        for found in parallel_map(partial(_etch_slopes, model), lit_alike(waves, model.period)):
+        for found in parallel_map(partial(_etch_slopes, quick.model), lit_alike(waves, quick.model.period)):
             slopes |= found
     coefficients = {}
     for wave, column in nominal.items():
@@ -84,20 +85,18 @@ def fit_surface(
 
 
 def _solved_columns(
-    model: MetalModel, errors: ProcessErrors, waves: Sequence[Wave], draw: RealArray
+    quick: QuickMetal, errors: ProcessErrors, waves: Sequence[Wave], draw: RealArray
 ) -> dict[Wave, Column]:
-    return dict(zip(waves, map(fabricated(model, errors, draw), waves), strict=True))
+    return dict(zip(waves, map(fabricated(quick, errors, draw), waves), strict=True))
 
 
 def _etch_slopes(model: MetalModel, shifts: dict[Wave, int]) -> dict[Wave, ComplexArray]:
     """dS per metre of each atom's own etch, (atom, outgoing), for a group of `lit_alike`."""
     incoming = tuple(wave.channel._replace(order=shift) for wave, shift in shifts.items())
-    solution = model.gap_derivatives(next(iter(shifts)).illumination)
+    solution = model.gap_derivatives(next(iter(shifts)).illumination, incoming)
     assert solution.derivatives is not None
-    return {
-        wave: Column.of(wave, solution.channels, solution.derivatives[..., solution.channels.index(one)]).s
-        for wave, one in zip(shifts, incoming, strict=True)
-    }
+    each = zip(shifts, np.moveaxis(solution.derivatives, -1, 0), strict=True)
+    return {wave: Column.of(wave, solution.channels, slopes).s for wave, slopes in each}
 
 
 def _stencil(size: int, form: Form) -> RealArray:

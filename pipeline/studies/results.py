@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from pipeline.records.verdict import Analysis, Findings
+from pipeline.spec import Spec
 from pipeline.studies.network import Network
 from pipeline.studies.pattern import Sample
 from pipeline.studies.sweeps import Sweep
 from pipeline.studies.tolerance import Tolerance
 from pipeline.studies.views import View
+from pipeline.targets.outcome import Outcome
 
 _HOPELESS_ERROR = 0.05  # in S; a model further from convergence than this is not studied
 
@@ -25,8 +27,17 @@ class Studies:
     tolerance: Tolerance | None = None
 
     @property
+    def spec(self) -> Spec:
+        return self.findings.spec
+
+    @property
     def best(self) -> Analysis:
         return self.findings.analyses[-1]
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        """Those of the best model that have converged."""
+        return [outcome for outcome in self.best.outcomes if outcome.converged]
 
     @property
     def on_metal(self) -> bool:

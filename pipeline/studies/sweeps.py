@@ -31,7 +31,7 @@ DEFAULT_POINTS = 41
 _WIDEST_ANGLE = 80.0
 _LONG_PERIOD = 2.5  # wavelengths; from here on, 9 solves or fewer give a whole sweep in angle
 # Solves that each part may take at the reference cost of `Effort`.
-_SOLVES: dict[Axis, int] = {"frequency": 82, "incidence": 48}
+_SOLVES: dict[Axis, int] = {"frequency": 100, "incidence": 48}
 _EDGE_SOLVES = 12
 
 

@@ -9,18 +9,17 @@ import numpy as np
 
 from pipeline.config.limits import TOLERANCE_SAMPLES
 from pipeline.context import ParallelMap
-from pipeline.fabrication.metal_protocol import MetalModel
 from pipeline.fabrication.process_errors import ProcessErrors, Source, SourceName
 from pipeline.spec import Spec
 from pipeline.studies.anchor import Anchor
-from pipeline.studies.effort import Effort
 from pipeline.studies.floor import PhaseFloor, phase_floor
+from pipeline.studies.quick_metal import QuickMetal
 from pipeline.studies.response_surface import Form, ResponseSurface, fabricated, fit_surface
 from pipeline.studies.samples import Method, SampleSet, excesses, wilson_interval
 from pipeline.studies.waves import probes
 from pipeline.targets.goals import Columns, Goal, wrapped
 from pipeline.targets.outcome import Outcome
-from pipeline.targets.solutions import Solutions, Wave, map_in_chunks
+from pipeline.targets.solutions import Wave, map_in_chunks
 from scattering.constants import RealArray
 
 GOOD_YIELD = 0.9
@@ -135,25 +134,24 @@ class _Probes:
             worst.append(np.take_along_axis(values, goal.excess(values).argmax(axis=0)[None], axis=0)[0])
         return np.stack(worst, axis=-1)
 
-    def solved(self, model: MetalModel, errors: ProcessErrors, draw: RealArray) -> RealArray:
-        return self.worst(fabricated(model, errors, draw))
+    def solved(self, quick: QuickMetal, errors: ProcessErrors, draw: RealArray) -> RealArray:
+        return self.worst(fabricated(quick, errors, draw))
 
 
 def study_tolerance(
     spec: Spec,
-    model: MetalModel,
+    quick: QuickMetal,
     errors: ProcessErrors,
     outcomes: Sequence[Outcome],
     anchor: Anchor,
-    effort: Effort,
     parallel_map: ParallelMap,
 ) -> Tolerance:
-    """`model` is the quick one, which `anchor` corrects."""
+    model, effort = quick.model, quick.effort
     tried = _Probes({outcome.goal: probes(outcome) for outcome in outcomes}, anchor)
     goals, options, wanted = tuple(tried.waves), spec.tolerance, spec.accept.min_yield
-    families = Solutions.of(model).count_unsolved(wave.illumination for wave in tried.needed)
+    families = quick.solutions().count_unsolved(wave.illumination for wave in tried.needed)
     surface = fit_surface(
-        model, tried.needed, errors, effort.solves(_SURFACE_SOLVES) // families, parallel_map
+        quick, tried.needed, errors, effort.solves(_SURFACE_SOLVES) // families, parallel_map
     )
 
     def surface_yield(draws: RealArray) -> float:
@@ -161,7 +159,7 @@ def study_tolerance(
 
     def solve(chosen: list[int]) -> RealArray:
         return np.array(
-            map_in_chunks(parallel_map, partial(tried.solved, model, errors), list(draws[chosen]))
+            map_in_chunks(parallel_map, partial(tried.solved, quick, errors), list(draws[chosen]))
         )
 
     draws = errors.draw(spec.seed, options.samples)

@@ -6,12 +6,17 @@ from typing import get_args
 import numpy as np
 
 from pipeline.spec import Side
+from pipeline.studies.effort import Effort
 from pipeline.studies.pattern import Pattern, Sample, finite_pattern
+from pipeline.studies.ports import PortSet
+from pipeline.studies.waves import evenly, lit_alike
 from pipeline.targets.solutions import Wave
 from scattering.channels import Model, Scattering, open_orders
 from scattering.constants import SPEED_OF_LIGHT, IntArray, RealArray
 from scattering.fields import LitStack, face_depths, outgoing_amplitudes, total_field
 
+_MOST_VIEWS = 9
+_VIEW_SOLVES = 24  # at the reference cost of `Effort`
 _AIR_WAVELENGTHS = 1.5  # shown on each open side of the stack
 _MOST_ORDERS = 1000  # on each side; higher ones vary within a pixel, and a solve can hold 100,000
 _POINTS_PER_WAVELENGTH = 48
@@ -35,6 +40,16 @@ class View:
     harmonics: dict[Side, RealArray]  # |E| of each order leaving a face, over the incident |E|
     field_map: FieldMap
     pattern: Pattern | None
+
+
+def shown_waves(named: tuple[Wave, ...], port_set: PortSet, effort: Effort) -> list[Wave]:
+    """Those that the config names, and then every other port's if there is room."""
+    solves = max(3, effort.solves(_VIEW_SOLVES))
+    if len(port_set.ports) <= _MOST_VIEWS:
+        every = [*named, *port_set.waves_beside(named)]
+        if len(every) <= _MOST_VIEWS and len(lit_alike(every, port_set.period)) <= solves:
+            return every
+    return evenly(named, min(solves, _MOST_VIEWS))
 
 
 def view_group(

@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline.context import ParallelMap, serial_map
 from pipeline.spec import Side
-from pipeline.targets.families import Families, incoming_channel
+from pipeline.targets.families import Families, Member, incoming_channel
 from scattering.channels import Channel, Illumination, Model, Scattering
 from scattering.constants import ComplexArray, RealArray
 from scattering.stack import Polarization
@@ -98,9 +98,12 @@ class Solutions:
         solve: Callable[[Illumination], Scattering],
         period: float,
         parallel_map: ParallelMap = serial_map,
+        related: bool = True,
     ) -> None:
+        """Unless `related`, a solve serves only its own illumination."""
         self._solve, self._parallel_map = partial(_without_currents, solve), parallel_map
-        self._families = Families(period)
+        self._families, self._signs = Families(period), (1, -1) if related else ()
+        self._members: dict[Illumination, Member] = {}
         self._solved: dict[int, Scattering] = {}
         self._estimated: dict[int, Scattering] = {}
         self._columns: dict[Wave, Column] = {}
@@ -118,8 +121,13 @@ class Solutions:
         """Every solve made so far."""
         return tuple(self._solved.values())
 
+    def _member(self, illumination: Illumination) -> Member:
+        if illumination not in self._members:
+            self._members[illumination] = self._families.place(illumination, self._signs)
+        return self._members[illumination]
+
     def family(self, illumination: Illumination) -> int:
-        return self._families.place(illumination).family
+        return self._member(illumination).family
 
     def is_solved(self, illumination: Illumination) -> bool:
         return self.family(illumination) in self._solved
@@ -148,7 +156,7 @@ class Solutions:
             self._estimated[self.family(illumination)] = self._for_family(illumination, solution)
 
     def _for_family(self, illumination: Illumination, solution: Scattering) -> Scattering:
-        member = self._families.place(illumination)
+        member = self._member(illumination)
         channels = tuple(map(member.channel, solution.channels))
         return replace(
             solution, channels=channels, matrix=solution.matrix if member.sign > 0 else solution.matrix.T
@@ -156,7 +164,7 @@ class Solutions:
 
     def scattering(self, illumination: Illumination) -> Scattering:
         """The solution, without its currents, with orders counted from this illumination."""
-        member = self._families.place(illumination)
+        member = self._member(illumination)
         if not self.is_known(illumination):
             self._solved[member.family] = self._solve(self._families.illuminations[member.family])
         solution = self._solved.get(member.family) or self._estimated[member.family]

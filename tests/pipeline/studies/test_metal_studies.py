@@ -2,23 +2,20 @@
 
 import numpy as np
 import pytest
-from report_cases import config, findings_of, patches
+from report_cases import SLAB, config, findings_of, patches
 
 from pipeline.context import Context
 from pipeline.studies import studies as studies_module
-from pipeline.studies.effort import Effort
+from pipeline.studies.quick_metal import QuickMetal
 from pipeline.studies.rational import interpolate
 from pipeline.studies.studies import run_studies
 from pipeline.studies.views import view_group
-from pipeline.targets.solutions import Solutions
+from pipeline.targets.solutions import Solutions, Wave
 
 
 @pytest.fixture(scope="module")
 def studies():
-    findings = findings_of(patches(period="2.826 mm", incidences=[45, -45]))
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(studies_module, "_effort", lambda _: Effort.for_atoms(20))
-        return run_studies(findings, Context())
+    return run_studies(findings_of(patches(period="2.826 mm", incidences=[45, -45])), Context())
 
 
 @pytest.mark.parametrize("axis", ["frequency", "angle"])
@@ -27,7 +24,7 @@ def test_interpolated_points_equal_their_own_solves(studies, axis):
     guessed = [pair for pair in zip(cut.waves, cut.columns, strict=True) if pair[1].interpolated]
     assert len(guessed) > 20
     quick = Solutions.of(studies.best.model.quick())
-    anchor = studies_module._anchor(studies.findings.spec, studies.best, quick)
+    anchor = studies_module._anchor(studies, quick)
     for wave, column in guessed[::3]:
         assert column.s == pytest.approx(anchor.column(quick.column, wave).s, abs=1e-3)
 
@@ -38,6 +35,16 @@ def test_the_network_is_unitary_symmetric_and_the_verdict_s_at_the_design_freque
     assert network.unitarity_error < 1e-6 and network.asymmetry < 1e-3
     (retro,) = (item.s for item in studies.best.responses if (item.incidence, item.order) == (45, -1))
     assert network.s[network.design_index, 0, 0] == pytest.approx(retro, abs=1e-3)
+
+
+def test_a_long_period_s_waves_are_the_same_solved_one_by_one():
+    gaps = {"kind": "sheet", "gaps": [f"{20 + 30 * number} um" for number in range(8)]}
+    model = findings_of(patches(period="14 mm", stack=[gaps, SLAB])).analyses[-1].model
+    quick = QuickMetal.of(model, Wave(75e9, "TE", 20).illumination)
+    alone, together = quick.solutions(), Solutions.of(model.quick())
+    assert quick.one_by_one
+    for wave in (Wave(75e9, "TE", 20), Wave(75e9, "TE", -20), Wave(75e9, "TE", 20, from_below=True)):
+        assert alone.column(wave).s == pytest.approx(together.column(wave).s, abs=1e-4)
 
 
 def test_every_port_is_shown_as_its_own_solve_would_show_it():

@@ -121,7 +121,7 @@ def test_a_bound_holds_on_its_harmless_side_however_far():
 def test_a_long_period_s_whole_angle_sweep_comes_from_a_few_solves():
     findings = findings_of(config(period="11.5 lambda", incidences=[0]))
     model, solutions = findings.analyses[-1].model, Solutions.of(findings.analyses[-1].model)
-    (cut,) = sweep_angle(findings.spec, (), solutions, Effort.for_atoms(100)).cuts
+    (cut,) = sweep_angle(findings.spec, (), solutions, Effort(50)).cuts
     assert len(cut.waves) == 81 and len(solutions.solved) == 3
     for wave, column in list(zip(cut.waves, cut.columns, strict=True))[::16]:
         assert column.s == pytest.approx(Solutions.of(model).column(wave).s, abs=1e-5)
@@ -130,7 +130,7 @@ def test_a_long_period_s_whole_angle_sweep_comes_from_a_few_solves():
 def test_a_large_model_gets_fewer_points_unless_the_config_sets_them():
     for sweep_table, expected in (({}, (3, 5)), ({"points": 12}, (12, 23))):
         findings = findings_of(config(sweep=sweep_table))
-        arguments = ((), Solutions.of(findings.analyses[-1].model), Effort.for_atoms(200))
+        arguments = ((), Solutions.of(findings.analyses[-1].model), Effort(350))
         sweeps = (
             sweep_frequency(findings.spec, frequency_span(findings.spec), *arguments),
             sweep_angle(findings.spec, *arguments),
