@@ -1,4 +1,4 @@
-"""Designs masks for anomalous reflectors with default cells, on boards and on a wafer."""
+"""Designs masks for anomalous reflectors in gaps and meanders, on boards and on a wafer."""
 
 import itertools
 import time
@@ -25,6 +25,7 @@ def main() -> None:
                 {"kind": "ground"},
             ],
             "target": [{"incidence": 0, "order": 1, "power": 1.0}],
+            "cells": {"atoms": ["gap", "meander"]},
             "process": {"min_gap": gap},
         }
         start = time.perf_counter()

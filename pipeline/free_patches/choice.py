@@ -10,13 +10,12 @@ from pipeline.fabrication.cell_plans import drawing_process
 from pipeline.fabrication.refusals import check_drawable, check_solvable, is_film
 from pipeline.free_patches.generations import geometries
 from pipeline.free_patches.geometry import height_range, least_space, most_patches
-from pipeline.free_patches.polishing import PatchDesign
 from pipeline.free_patches.settings import PatchSettings
+from pipeline.free_patches.standing import Standing
 from pipeline.spec import Spec
 
 MOST_FREE_PATCHES = 160  # in all sheets; the search's cost grows as the cube
 
-_LOSS_EXPLAINS = 0.8  # of a shortfall in power
 # Narrow slots keep part of the electric field in the air, which spares up to this share of a slab's loss.
 _LOSS_THAT_SLOTS_SPARE = 0.2
 _MUCH_STRAY_POWER = 0.04
@@ -80,20 +79,16 @@ def check_free_patches(spec: Spec, period: float) -> None:
         raise InputError(spec.source, "cells.count" if spec.cells.count else "period", cause)
 
 
-def loss_explains(design: PatchDesign) -> bool:
-    return design.lost >= _LOSS_EXPLAINS * design.shortfall > 0
-
-
-def why_no_subcells(design: PatchDesign, settings: PatchSettings) -> str | None:
+def why_no_subcells(patches: Standing, settings: PatchSettings) -> str | None:
     """Why equal subcells could gain little on these patches; None if they are worth designing.
 
     They add meanders and inductive strips. Those reach responses that patches may lack, and spare a little
     of a slab's loss, but no more.
     """
-    if loss_explains(design):
-        if 1 < design.error <= 1 / (1 - _LOSS_THAT_SLOTS_SPARE):
+    if patches.loss_explains:
+        if 1 < patches.error <= 1 / (1 - _LOSS_THAT_SLOTS_SPARE):
             return None
         return "nearly all the power that they miss is lost in the materials, as it would be with any mask"
-    if design.error > settings.comfortable or design.shortfall - design.lost > _MUCH_STRAY_POWER:
+    if patches.error > settings.comfortable or patches.shortfall - patches.lost > _MUCH_STRAY_POWER:
         return None
     return "they meet the targets with a margin"

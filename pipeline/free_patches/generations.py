@@ -11,7 +11,9 @@ import numpy as np
 from pipeline.context import Context
 from pipeline.free_patches.geometry import Mirror, PatchGeometry, most_patches, resonant_length
 from pipeline.free_patches.misfit import PatchCandidate, corner_reach, misfit_of, process_errors
+from pipeline.free_patches.response import QuickResponse
 from pipeline.free_patches.settings import PatchSettings, solve_cost
+from pipeline.free_patches.standing import Assessment, Standing
 from pipeline.free_patches.starts import fresh_starts, shaken_starts
 from pipeline.spec import Span, Spec, Target
 from pipeline.targets.objective import Objective
@@ -37,10 +39,10 @@ class Generations:
     def __init__(self, spec: Spec, period: float, settings: PatchSettings, context: Context) -> None:
         self._spec, self._settings, self._context = spec, settings, context
         self._geometries = geometries(spec, period, settings)
-        self._rough, self._exact = (
-            Objective(spec.targets, spec.accept, period, spec.grounded, settings.search_density, rough)
-            for rough in (True, False)
-        )
+        density = settings.search_density
+        self._rough = Objective(spec.targets, spec.accept, period, spec.grounded, density, rough=True)
+        self._assessment = Assessment(spec, period, density)
+        self._exact = self._assessment.objective
         self.pool: list[PatchCandidate] = []
         self._spent = 0.0
 
@@ -50,13 +52,13 @@ class Generations:
             before, spent = self.pool[0].error if self.pool else math.inf, self._spent
             self._generation(number)
             best = self.pool[0]
-            elements = misfit_of(best.geometry, self._exact, settings).response.values(best.point[None])
-            worst = self._exact.errors(elements, weighted=False).max()
-            self._context.progress(f"round {number + 1}: {best.geometry.count} patches, {worst:.2g} × accept")
+            standing = self._standing(best)
+            self._context.progress(
+                f"round {number + 1}: {best.geometry.count} patches, {standing.error:.2g} × accept"
+            )
             gained = before - best.error > max(settings.least_gain * best.error, settings.negligible_error)
             idle = 0 if gained else idle + 1
-            patience = 1 if worst <= settings.comfortable and self._confirmed() else settings.patience
-            if idle >= patience or 2 * self._spent - spent > settings.search_budget:
+            if idle >= self._patience(standing) or 2 * self._spent - spent > settings.search_budget:
                 break
         self._context.progress("varying the cell's height")
         each = self._step_cost(self.pool[0].geometry) * settings.finalist_steps * self._cell_factor()
@@ -70,11 +72,24 @@ class Generations:
             firsts.setdefault(one.geometry, one)
         return list(firsts.values())
 
-    def _confirmed(self) -> bool:
-        """Where unlike cells end on one error, it is near the least there is; a lone best may be luck."""
+    def _standing(self, candidate: PatchCandidate) -> Standing:
+        """As drawn, on the quick model."""
+        response = QuickResponse(
+            candidate.geometry,
+            self._exact.illuminations,
+            self._assessment.entries,
+            self._settings.search_truncation,
+        )
+        return self._assessment.standing(response.values(candidate.point[None])[0, 0])
+
+    def _patience(self, standing: Standing) -> int:
+        """How many generations without gain end the search."""
         (best, *others), settings = self.leaders(), self._settings
+        if standing.error > settings.comfortable and not standing.loss_explains:
+            return settings.patience_if_missed
+        # Where unlike cells end on one error, it is near the least there is. A lone best may be luck.
         close = (1 + settings.confirming) * best.error + settings.negligible_error
-        return any(one.error <= close for one in others)
+        return 1 if any(one.error <= close for one in others) else settings.patience
 
     def _generation(self, number: int) -> None:
         settings = self._settings

@@ -7,7 +7,6 @@ power or takes it away as the wave's phase turns, and a descent would follow tha
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -15,13 +14,11 @@ from layouts.cell import UnitCell
 from pipeline.context import Context
 from pipeline.fabrication.metal_model import patch_metal
 from pipeline.fabrication.process_errors import Perturbation
+from pipeline.free_patches.full_wave import full_wave_elements
 from pipeline.free_patches.misfit import Anchor, Misfit, PatchCandidate, corner_reach, process_errors
 from pipeline.free_patches.response import AS_DRAWN, QuickResponse
 from pipeline.free_patches.settings import PatchSettings, solve_cost
-from pipeline.targets.demands import spell_out
-from pipeline.targets.families import Entry, Families
-from pipeline.targets.objective import Objective
-from scattering.channels import Scattering
+from pipeline.free_patches.standing import Assessment, Standing
 from scattering.constants import RealArray
 from scattering.metal.rectangles.expansion import COARSE, MEDIUM
 from scattering.stack import Stack
@@ -34,9 +31,7 @@ _SHORTER_REACHES = (0.5, 0.0)  # shares of the way to the process corners
 class PatchDesign:
     stack: Stack
     cell: UnitCell
-    error: float  # the worst, in units of what the targets allow: up to 1 is met
-    shortfall: float  # the power that is missing there; 0 if that error is of another kind
-    lost: float  # the largest share of a targeted wave's power that is absorbed
+    standing: Standing
     interrupted: bool = False  # Ctrl-C ended the search early
 
 
@@ -48,17 +43,19 @@ class Polish:
         spec, self._settings, self._context = geometry.spec, settings, context
         self._start = geometry.with_round_cell(start.point)
         for density in _DENSITIES:
-            self._objective = Objective(spec.targets, spec.accept, geometry.period, spec.grounded, density)
+            self._assessment = Assessment(spec, geometry.period, density)
+            self._objective = self._assessment.objective
             if len(self._objective.illuminations) <= settings.most_illuminations:
                 break
-        self._demands = spell_out(spec.targets, Families(geometry.period), spec.grounded, density)
+        size = geometry.patches * len(self._objective.illuminations)
+        self._resolution = MEDIUM if size <= settings.most_on_medium_basis else COARSE
         cost = solve_cost(geometry.patches) * len(self._objective.illuminations)
         affordable = cost <= settings.most_polish_cost
         self._truncation = settings.polish_truncation if affordable else settings.search_truncation
         self._as_drawn, self._anchors = self._response(()), 0
         self.error_at_corners = math.inf
         self.best = PatchDesign(
-            geometry.stack(self._start), geometry.unit_cell(self._start), start.error, 0, 0
+            geometry.stack(self._start), geometry.unit_cell(self._start), Standing(start.error)
         )
 
     def run(self) -> None:
@@ -71,9 +68,9 @@ class Polish:
         self.best, self.error_at_corners = design, replace(misfit, anchor=anchor).error(anchor.point)
         # Margin against process errors is given up only for as much as the design as drawn needs.
         for share in _SHORTER_REACHES if misfit.response.samples != (AS_DRAWN,) else ():
-            if design.error > settings.comfortable:
+            if design.standing.error > settings.comfortable:
                 design, anchor = self._descend(self._misfit(anchor.point, share), design, anchor)
-                self.best = min(self.best, design, key=lambda one: one.error)
+                self.best = min(self.best, design, key=lambda one: one.standing.error)
 
     def _descend(self, misfit: Misfit, design: PatchDesign, anchor: Anchor) -> tuple[PatchDesign, Anchor]:
         settings, radius = self._settings, self._settings.first_radius
@@ -116,30 +113,20 @@ class Polish:
         geometry, objective = self._geometry, self._objective
         stack, cell = geometry.stack(point), geometry.unit_cell(point)
         array = patch_metal(geometry.process, stack, cell).array
-        unknowns = array.unknowns(MEDIUM) * len(objective.illuminations)
-        solve = partial(
-            array.differentiate, resolution=MEDIUM if unknowns <= self._settings.most_unknowns else COARSE
+        solved = full_wave_elements(
+            array,
+            self._resolution,
+            objective.illuminations,
+            self._assessment.entries,
+            self._context.parallel_map,
         )
-        solutions = self._context.parallel_map(solve, objective.illuminations)
-        elements, by_size = objective.elements(solutions)
-        values, slopes = self._as_drawn.values_and_slopes(point[None], vary_cell=False)
-        anchor = Anchor(
-            point, elements - values[0, 0], by_size @ geometry.size_rates(point, cell) - slopes[0, 0]
-        )
-
-        errors = objective.errors(elements, weighted=False)
-        worst = int(errors.argmax())
-        goal, deviation = objective.goals[worst], objective.signed_errors(elements, by_size)[0][worst]
-        shortfall = max(-deviation * goal.allowed, 0.0) if goal.quantity == "power" else 0.0
-        kept = min(sum(_power(solutions, entry) for entry in demand.column) for demand in self._demands)
+        standing = self._assessment.standing(solved[:, 0])
         self._anchors += 1
-        self._context.progress(f"full-wave check {self._anchors}: {errors[worst]:.2g} × accept")
-        return PatchDesign(stack, cell, float(errors[worst]), float(shortfall), 1 - kept), anchor
+        self._context.progress(f"full-wave check {self._anchors}: {standing.error:.2g} × accept")
 
-
-def _power(solutions: list[Scattering], entry: Entry) -> float:
-    solution = solutions[entry.family]
-    return (
-        abs(solution.matrix[solution.channels.index(entry.outgoing), solution.channels.index(entry.incoming)])
-        ** 2
-    )
+        elements, by_size = solved[: len(objective.entries), 0], solved[: len(objective.entries), 1:]
+        values, slopes = self._as_drawn.values_and_slopes(point[None], vary_cell=False)
+        rates = by_size @ geometry.size_rates(point, cell)
+        return PatchDesign(stack, cell, standing), Anchor(
+            point, elements - values[0, 0], rates - slopes[0, 0]
+        )

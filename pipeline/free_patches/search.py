@@ -31,5 +31,5 @@ def search_patches(spec: Spec, period: float, context: Context, settings: PatchS
             (polished or [Polish(generations.pool[0], settings, context)])[0].best, interrupted=True
         )
     return min(
-        polished, key=lambda one: (max(one.best.error, settings.comfortable), one.error_at_corners)
+        polished, key=lambda one: (max(one.best.standing.error, settings.comfortable), one.error_at_corners)
     ).best

@@ -37,7 +37,8 @@ class PatchSettings:
     second_steps: int = 16
     search_budget: float = 32_000  # for all generations
     most_generations: int = 12
-    patience: int = 4  # generations without gain; one is enough for a design that is met and confirmed
+    patience: int = 4  # generations without gain; one is enough for a design that is confirmed
+    patience_if_missed: int = 6
     confirming: float = (
         0.15  # another count or symmetry confirms the best if it comes this close to its error
     )
@@ -65,7 +66,7 @@ class PatchSettings:
     most_anchors: int = 8
     most_illuminations: int = 40
     most_polish_cost: float = 60  # of one step on the search's model, for the polish to use its own
-    most_unknowns: int = 2500  # of the medium basis, in all illuminations; beyond it the coarse one anchors
+    most_on_medium_basis: int = 32  # patches times illuminations; more are anchored on the coarse one
     settled: float = 0.01  # a relative gain in error that isn't worth another anchor
     comfortable: float = 0.9  # above this error, margin against process errors is given up
 

@@ -23,18 +23,18 @@ def draw_better_family(spec: Spec, mapped: Callable[[], Mapped], context: Contex
 
     settings = PatchSettings()
     design = search_patches(spec, drawn_period(spec), context, settings)
-    patches = Retuned(design.stack, design.cell, error=design.error, interrupted=design.interrupted)
-    if design.error > 1 and not design.interrupted:
-        missed = Finding("too_lossy") if choice.loss_explains(design) else Finding("patches_missed")
+    patches = Retuned(design.stack, design.cell, error=design.standing.error, interrupted=design.interrupted)
+    if design.standing.error > 1 and not design.interrupted:
+        missed = Finding("too_lossy") if design.standing.loss_explains else Finding("patches_missed")
         patches = replace(patches, findings=(missed,))
     if cause := _why_only_free_patches(spec):
         return replace(patches, reason=f"Free patches were drawn: {cause}.")
     if design.interrupted:
         return replace(patches, reason="Free patches were being designed; equal subcells were not tried.")
-    if cause := choice.why_no_subcells(design, settings):
+    if cause := choice.why_no_subcells(design.standing, settings):
         return replace(patches, reason=f"Free patches were drawn, and equal subcells not tried: {cause}.")
 
-    context.progress(f"free patches reach {design.error:.2g} × accept; trying equal subcells")
+    context.progress(f"free patches reach {design.standing.error:.2g} × accept; trying equal subcells")
     try:
         subcells = retune(spec, mapped(), context)
     except InputError as error:
