@@ -32,7 +32,8 @@ def sheet_admittance(
     """The uniform sheet, in siemens, that reflects as the rectangles do. A gap of 0 makes strips."""
     cell = setup.subcell
     row = Row((gap,), (breadth,), (0.5 * cell.width,))
-    rows = Rows(setup.stack, cell.width, cell.height, setup.polarization, (row,), setup.process.conductor)
+    metal = setup.process.conductor, setup.process.metal_thickness
+    rows = Rows(setup.stack, cell.width, cell.height, setup.polarization, (row,), *metal)
     illumination = Illumination.at_angle(setup.frequency, setup.polarization, incidence)
     solution = rows.solve(illumination, resolution)
     lit = solution.channels.index(Channel("top", 0))
@@ -111,11 +112,10 @@ def ideal(setup: TableSetup) -> TableSetup:
     return replace(setup, stack=stack, process=replace(setup.process.lossless(), metal_thickness=0.0))
 
 
-def thin_slot(setup: TableSetup, width: float) -> ThinGap:
-    """The slot in thin metal that equals one of this width in the process's metal."""
-    if not setup.process.metal_thickness:
-        return ThinGap(np.asarray(width), np.ones(()), np.zeros(()))
-    return thin_gap(width, setup.process.metal_thickness, *surroundings(setup.stack, 0))
+def thin_slot(setup: TableSetup, width: float, beside: bool = False) -> ThinGap:
+    """The thin slot that equals one of this width in the process's metal: across E, or `beside` it."""
+    pitch = setup.subcell.across_field if beside else setup.subcell.along_field
+    return thin_gap(width, setup.process.metal_thickness, *surroundings(setup.stack, 0), pitch)
 
 
 def thin_breadth(setup: TableSetup, breadth: float, etch_bias: float = 0.0) -> float:
@@ -124,7 +124,7 @@ def thin_breadth(setup: TableSetup, breadth: float, etch_bias: float = 0.0) -> f
     if breadth >= pitch:
         return breadth
     space = min(max(pitch - breadth + etch_bias, 0.05 * (pitch - breadth)), pitch - 0.05 * breadth)
-    return pitch - float(thin_slot(setup, space).gap)
+    return pitch - float(thin_slot(setup, space, beside=True).gap)
 
 
 def trusted_amplitude(setup: TableSetup) -> float:

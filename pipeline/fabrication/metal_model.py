@@ -107,8 +107,16 @@ def _assemble(
     setup = tables[0].setup
     resistance = float(np.mean([sheet_resistance(table) for table in tables]))
     conductor = replace(setup.process.conductor, resistance=resistance)
-    empty = Rows(stack, period, setup.subcell.height, spec.polarization, tuple(rows), conductor)
-    sides = thin_slot(setup, setup.subcell.isolation or setup.subcell.across_field)
+    empty = Rows(
+        stack,
+        period,
+        setup.subcell.height,
+        spec.polarization,
+        tuple(rows),
+        conductor,
+        setup.process.metal_thickness,
+    )
+    sides = thin_slot(setup, setup.subcell.isolation or setup.subcell.across_field / 2, beside=True)
     doubt = doubtful_etch(
         float(sides.error / sides.slope), [[one.doubt for one in own] for own in equivalents]
     )
@@ -121,7 +129,10 @@ def patch_metal(process: Process, stack: Stack, cell: UnitCell) -> PatchMetal:
         centres, widths, lengths = (tuple(one.tolist()) for one in sizes)
         rows.append(PatchRow(centres, widths, lengths))
         ends = thin_gap(
-            cell.subcell.height - sizes.lengths, process.metal_thickness, *surroundings(stack, sheet)
+            cell.subcell.height - sizes.lengths,
+            process.metal_thickness,
+            *surroundings(stack, sheet),
+            cell.subcell.height,
         )
         doubts.append((ends.error / ends.slope).tolist())
     array = PatchArray(

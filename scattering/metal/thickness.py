@@ -1,18 +1,29 @@
-"""Thick metal as thin metal with its edges moved out: the thin gap with a thick gap's capacitance."""
+"""Thick metal as thin metal with its edges moved out; docs/conductors.md has the checks.
+
+A thin gap gains ε0 (ε_above + ε_below)/π per length each time it shrinks by the factor e, so the capacitance
+of a slot's walls sets how far its thin equivalent is narrowed. The metal stands on the lower medium, and the
+upper one fills the slot. A magnetic field sees no dielectric, so it takes equal permittivities.
+"""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
+from scipy.special import ellipe, ellipkm1, expit
 
 from scattering.constants import RealArray
-from scattering.stack import Stack
+from scattering.stack import Stack, vacuum_wavenumber
+
+_NARROW_SLOT_DOUBT = 0.02  # of the narrowing
+_STEP = 1e-5  # relative, for the slope
 
 
 class ThinGap(NamedTuple):
     gap: RealArray  # m
-    slope: RealArray  # per metre of the thick gap
+    slope: RealArray  # per metre of the thick gap, at a fixed pitch
     error: RealArray  # m of thin gap that the model leaves in doubt
 
 
@@ -25,10 +36,74 @@ def surroundings(stack: Stack, sheet: int) -> tuple[float, float, float]:
 
 
 def thin_gap(
-    gap: ArrayLike, thickness: float, above: float, below: float, depth: float = math.inf
+    gap: ArrayLike,
+    thickness: float,
+    above: float,
+    below: float,
+    depth: float = math.inf,
+    pitch: ArrayLike = math.inf,
 ) -> ThinGap:
-    """The walls add ε0 ε_above t/g per length; a thin gap gains ε0 (ε_above + ε_below)/π per e-fold."""
+    """The gap in thin metal with the capacitance of one in thick. `pitch` is the gap plus the metal."""
     gap = np.asarray(gap, dtype=float)
-    folds = math.pi * above / (above + below) * thickness / gap
-    thin = gap * np.exp(-folds)
-    return ThinGap(thin, (1 + folds) * np.exp(-folds), 0.3 * (gap - thin))
+    if not thickness:
+        return ThinGap(gap, np.ones_like(gap), np.zeros_like(gap))
+    gaps = np.multiply.outer([1, 1 - _STEP, 1 + _STEP], gap)
+    reach, share = _fringe_reach(gaps, depth, np.asarray(pitch)), above / (above + below)
+    folds = math.pi * share * _wall_capacitance(thickness / reach, below / above) * reach / gaps
+    thin = gaps * np.exp(-folds)
+    # The reach of a wide gap depends on the whole pattern, and is in doubt by a factor of e.
+    wideness = gap / (gap + np.minimum(depth, np.divide(pitch, 4)))
+    doubt = _NARROW_SLOT_DOUBT * folds[0] + wideness * 2 * share * thickness / (math.pi * gap)
+    return ThinGap(thin[0], (thin[2] - thin[1]) / (2 * _STEP * gap), doubt * thin[0])
+
+
+def inductive_gap(
+    thin: RealArray, thickness: float, above: float, below: float, depth: float, pitch: RealArray
+) -> RealArray:
+    """The thin gap with the inductance of the thick one whose capacitance a gap of `thin` has."""
+    gap = thin + thickness  # Newton's method in 1/gap, in which a deep slot's ln(thin) is nearly linear
+    for _ in range(5):
+        found = thin_gap(gap, thickness, above, below, depth, pitch)
+        gap = gap / (1 + np.log(found.gap / thin) * found.gap / (gap * found.slope))
+    return thin_gap(gap, thickness, 1.0, 1.0, depth, pitch).gap
+
+
+def plane_doubt(thickness: float, frequency: float) -> float:
+    """The error in S, all of it phase, from thin metal's having no height: a wave may turn at its top face."""
+    return 2 * vacuum_wavenumber(frequency) * thickness
+
+
+def _fringe_reach(gap: RealArray, depth: float, pitch: RealArray) -> RealArray:
+    """How far an edge's singular field reaches: across a slot, or to whatever is nearer.
+
+    In a grating that is (p/π) sin(πg/p), the gap or the strip, whichever is much the narrower. The ground's
+    part is fitted to finite elements, and tends to 0.3 of the depth.
+    """
+    in_grating = gap * np.sinc(np.minimum(gap / pitch, 0.999))
+    relative = (gap / depth) ** 2
+    return (in_grating**-2 + relative / (relative + 6) / (0.3 * depth) ** 2) ** -0.5
+
+
+def _wall_capacitance(aspect: RealArray, contrast: float) -> RealArray:
+    """What walls of height t add to a slot g wide, per length and over ε0 ε_above, for t/g = `aspect`.
+
+    It is t/g, as between plates, and a little for the corners. That is exact for equal permittivities, and
+    for none below, where the slot is half of one twice as deep. The blend in `contrast`, ε_below/ε_above, is
+    fitted to finite elements.
+    """
+    spline = _corner_capacitance()
+    equal, empty = (np.exp(spline(np.clip(np.log(n * aspect), *spline.x[[0, -1]]))) / n for n in (1, 2))
+    return aspect + empty + (equal - empty) * 2.55 * contrast / (contrast + 1.55)
+
+
+@cache
+def _corner_capacitance() -> CubicSpline:
+    """The logarithm of the corners' part against that of t/g, in one medium.
+
+    The Schwarz-Christoffel map of a thick slot onto a thin one, with modulus k, gives t/g = (K' − E')/E and
+    g_thin/g = k/E.
+    """
+    parameter = expit(np.linspace(18, -24, 150))  # k²
+    aspect = (ellipkm1(parameter) - ellipe(1 - parameter)) / ellipe(parameter)
+    corners = 2 / math.pi * np.log(ellipe(parameter) / np.sqrt(parameter)) - aspect
+    return CubicSpline(np.log(aspect), np.log(corners))

@@ -58,7 +58,7 @@ def _sums_over_orders(
     transform: DirectTransform, kernels: SplitKernels, counts: tuple[int, ...], term: Term
 ) -> ComplexArray:
     """Σ_n conj(F_a) remainder F_a'; (test, source, m, (a, a')). Lengths along y don't change it."""
-    values = transform.values[term.kind_z, 0]
+    values = transform.values[term.kind_z][0]
     patches, functions, orders = values.shape
     remainder = kernels.remainder[term.kernel].swapaxes(2, 3)
     by_test = remainder[np.repeat(np.arange(len(counts)), counts)]  # (test, sheet, m, n)

@@ -15,6 +15,8 @@ from scattering.stack import Polarization, Stack, densest_wavenumber
 
 _RESOLVED_FRACTION = 1e-5  # of the smallest gap; the energy left out is about as small
 _GOOD_METAL = 3e-3  # the longest film length, over the cell's smaller side, that acts at the very edge alone
+# The kinds of function on an axis: g as a charge's density, f, and g as the cross-section of a current.
+DENSITY, CURRENT, CROSS_SECTION = range(3)
 
 
 @dataclass(frozen=True)
@@ -50,19 +52,29 @@ class Axis:
 
     basis: AxisBasis
     whitening: RealArray  # (patch, function, function of the basis)
-    moments: RealArray  # (variation, pair, i, j, g or f, t)
+    own_moments: RealArray  # (variation, pair, i, j, g or f, t)
+    conducting: "Axis | None" = None  # the same on the spans that a current across this axis fills
 
-    def transforms(self, wavenumbers: RealArray, origins: RealArray | float = 0.0) -> ComplexArray:
-        """With x measured from each patch's origin; shape (g or f, variation, patch, function, k)."""
+    def moments(self, kind: int, variation: int) -> RealArray:
+        """Shape (pair, i, j, t)."""
+        if kind == CROSS_SECTION:
+            return (self.conducting or self).moments(DENSITY, variation)
+        return self.own_moments[variation, :, :, :, kind]
+
+    def transforms(self, wavenumbers: RealArray, origins: RealArray | float = 0.0) -> list[ComplexArray]:
+        """Of each kind, with x measured from each patch's origin; (variation, patch, function, k)."""
         basis = self.basis
         # f's transform is g's over k, so step just off k = 0.
         k = np.where(np.abs(wavenumbers) * basis.pitch < 1e-6, 1e-6 / basis.pitch, wavenumbers)
         densities = (self.whitening @ basis.about_centre(k).view(np.float64)).view(complex)
         densities *= np.exp(1j * (basis.centre - origins)[:, None, None] * wavenumbers)
-        both = np.stack([densities, densities * (1j / k)])
+        kinds = [densities, densities * (1j / k)]
         if basis.shape.has_first:  # it is a density or a current, not both
-            both[int(not basis.shape.uniform_current), :, :, 0] = 0
-        return both
+            kinds[DENSITY if basis.shape.uniform_current else CURRENT][:, :, 0] = 0
+        return [
+            *kinds,
+            self.conducting.transforms(wavenumbers, origins)[DENSITY] if self.conducting else densities,
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +92,7 @@ class Expansion:
     @property
     def varied(self) -> list[tuple[int, int]]:
         """Where each variation stands on the z and the y axis; those along z come first."""
-        along_z, along_y = (range(1, len(axis.moments)) for axis in (self.z, self.y))
+        along_z, along_y = (range(1, len(axis.own_moments)) for axis in (self.z, self.y))
         return [(index, 0) for index in along_z] + [(0, index) for index in along_y]
 
     @cached_property
@@ -127,8 +139,11 @@ def expand(
     )
     widths = gaussian_widths(largest, _RESOLVED_FRACTION * 10.0 ** round(math.log10(smallest)))
     pairs, key = _near_pairs(patches, stack, largest), tuple(widths)
-    z = _axis_z(along_z, variations_z, shapes[0], patches.pitch, pairs, key, patches.period, False)
-    y = _axis_y(along_y, variations_y, shapes[1], patches.height, pairs, key, patches.height, True)
+    across_z, across_y = (
+        (patches.conducting, None) if shapes[1].parity == "odd" else (None, patches.conducting)
+    )
+    z = _axis_z(along_z, across_z, variations_z, shapes[0], patches.pitch, pairs, key, patches.period, False)
+    y = _axis_y(along_y, across_y, variations_y, shapes[1], patches.height, pairs, key, patches.height, True)
     active = _active(z.basis, y.basis, np.array(along_y.length) >= patches.height)
     slots = np.flatnonzero(active.any(axis=0))
     return Expansion(patches, widths, pairs, z, y, slots, active[:, slots])
@@ -163,6 +178,7 @@ def _near_pairs(patches: ThinPatches, stack: Stack, largest_width: float) -> Nea
 
 def _axis(
     spans: Spans,
+    conducting: Spans | None,
     variations: tuple[Variation, ...],
     shape: AxisShape,
     pitch: float,
@@ -187,16 +203,16 @@ def _axis(
     moments[0] = 0.5 * (moments[0] + moments[0, reverse].swapaxes(1, 2))
 
     own = np.flatnonzero((tests == sources) & (images == 0))
-    gram = moments[0, own] @ np.array(widths)
-    if shape.uniform_current:  # it has no charge to be measured by
-        gram[:, 0, 0, 0] = gram[:, 0, 0, 1] / pitch**2
-    whitening = _whitening(gram[..., 0], shape.has_first)
+    whitening = _whitening(moments[0, own, :, :, DENSITY] @ np.array(widths), shape.has_first)
     if shape.has_first:
-        unused = int(not shape.uniform_current)
+        unused = DENSITY if shape.uniform_current else CURRENT
         moments[:, :, 0, :, unused] = moments[:, :, :, 0, unused] = 0
     half = whitening[tests] @ moments.reshape(*moments.shape[:3], -1)
     whitened = whitening[sources, None] @ half.reshape(*moments.shape[:4], -1)
-    return Axis(basis, whitening, whitened.reshape(moments.shape))
+    broader = None
+    if conducting:
+        broader = _axis(conducting, None, variations, shape, pitch, pairs, widths, lattice, sum_images)
+    return Axis(basis, whitening, whitened.reshape(moments.shape), broader)
 
 
 # Retuning changes one axis only, and a sweep neither.
@@ -210,9 +226,10 @@ def _reversed(pairs: NearPairs) -> IntArray:
 
 
 def _whitening(gram: RealArray, has_first: bool) -> RealArray:
-    """Triangular recombination into orthonormal functions; the first keeps its mean to itself."""
+    """Triangular recombination into orthonormal functions; the first stays as it is, with its mean."""
     if has_first:
         gram[:, 0, 1:] = gram[:, 1:, 0] = 0
+        gram[:, 0, 0] = 1
     diagonal = np.einsum("pii->pi", gram)
     diagonal *= 1 + 1e-9
     return np.linalg.inv(np.linalg.cholesky(gram))

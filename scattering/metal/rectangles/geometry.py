@@ -39,6 +39,9 @@ class ThinPatches:
     counts: tuple[int, ...]  # on each sheet; patches are numbered sheet after sheet, in order along z
     along_z: Spans
     along_y: Spans
+    # Thick metal on a substrate is broader to a current along its edges than to its charge. These are the
+    # spans across E that the current along E fills.
+    conducting: Spans | None = None
 
     @property
     def sheets(self) -> IntArray:

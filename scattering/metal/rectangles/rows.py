@@ -7,6 +7,7 @@ import numpy as np
 from scattering.channels import Illumination, Scattering
 from scattering.conductors import PERFECT, Conductor
 from scattering.metal.rectangles.expansion import FINE, Resolution
+from scattering.metal.rectangles.geometry import previous_patches
 from scattering.metal.rectangles.patches import CONVERGED, Channels, PatchArray, PatchRow, Size
 from scattering.stack import Polarization, Stack
 
@@ -34,10 +35,13 @@ class Rows:
     field: Polarization  # the one that the gaps lie across
     rows: tuple[Row, ...]
     conductor: Conductor = PERFECT
+    thickness: float = 0.0  # of the metal; the rows' sizes are those of thin metal with its capacitance
 
     def array(self) -> PatchArray:
         rows = tuple(self._patch_row(row) for row in self.rows)
-        return PatchArray(self.stack, self.period, self.height, rows, self.conductor)
+        return PatchArray(
+            self.stack, self.period, self.height, rows, self.conductor, self.thickness, thinned=True
+        )
 
     def solve(self, illumination: Illumination, resolution: Resolution) -> Scattering:
         return self.array().solve(illumination, resolution)
@@ -68,9 +72,10 @@ class Rows:
         by_gap = -parts[0]
         if self.field == "TM":
             # A gap at a subcell's centre moves its own patch's lower edge and the previous one's upper.
+            previous = previous_patches(tuple(len(row.gaps) for row in self.rows))
             straddles = np.array([row.gap_at_centre for row in self.rows for _ in row.gaps])
             lower, upper = parts[1] / 4 - parts[0] / 2, -parts[1] / 4 - parts[0] / 2
-            by_gap[straddles] = (lower + upper[array.previous])[straddles]
+            by_gap[straddles] = (lower + upper[previous])[straddles]
         return replace(solution, derivatives=np.concatenate([by_gap, *parts[len(along) :]]))
 
     def _patch_row(self, row: Row) -> PatchRow:

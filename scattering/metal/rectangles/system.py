@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from scattering.constants import ComplexArray, IntArray, RealArray
-from scattering.metal.rectangles.expansion import Axis, Expansion
+from scattering.metal.rectangles.expansion import CROSS_SECTION, CURRENT, DENSITY, Axis, Expansion
 from scattering.metal.rectangles.kernels import SplitKernels
 from scattering.metal.rectangles.transforms import DirectTransform, GriddedTransform
 
@@ -19,12 +19,14 @@ class Term(NamedTuple):
     """One of the three parts of Z."""
 
     kernel: int  # 0 for current, 1 for charge
-    kind_z: int  # 0 for g, 1 for f
+    kind_z: int  # of function
     kind_y: int
 
 
-ALONG_Y, ALONG_Z, CHARGE = Term(0, 0, 1), Term(0, 1, 0), Term(1, 0, 0)
+ALONG_Y, ALONG_Z = Term(0, CROSS_SECTION, CURRENT), Term(0, CURRENT, CROSS_SECTION)
+CHARGE = Term(1, DENSITY, DENSITY)
 TERMS = (ALONG_Y, ALONG_Z, CHARGE)
+_COMPONENTS = {ALONG_Y: slice(1), ALONG_Z: slice(1, 2), CHARGE: slice(2)}  # of (J_y, J_z)
 Spectra = dict[Term, ComplexArray]
 Transform = TypeVar("Transform", bound=DirectTransform | GriddedTransform)
 
@@ -35,7 +37,7 @@ class System(Generic[Transform]):
         self.kernels = kernels
         self.transform = transform
         harmonics, sheets = kernels.harmonics, expansion.patches.sheets
-        # (g or f, variation, patch, function, mode), and each mode's |m|
+        # (kind, variation, patch, function, mode), and each mode's |m|
         self.modes, self.mode_orders = _modes_along_y(expansion.y, tuple(harmonics.along_y))
         self.remainder = kernels.remainder[..., self.mode_orders]
         self.tests, self.sources, images = expansion.pair_indices
@@ -79,8 +81,7 @@ class System(Generic[Transform]):
             by_mode = self.transform.from_orders(term.kind_z, field.reshape(*field.shape[:2], -1), varied[0])
             along_y = self.modes[term.kind_y, varied[1], :, None, :, : field.shape[2]]
             tested = along_y @ by_mode.reshape(patches, -1, *field.shape[2:]).view(np.float64)
-            components = slice(None) if term == CHARGE else slice(term.kind_z, term.kind_z + 1)
-            full[:, components] += tested.view(complex)[:, None]
+            full[:, _COMPONENTS[term]] += tested.view(complex)[:, None]
         return full.reshape(patches, -1, waves)[:, self.expansion.slots] * self.expansion.active[..., None]
 
     def near(
@@ -105,8 +106,8 @@ class System(Generic[Transform]):
         """Each term's Gaussian part, (pair, (a, a'), (b, b'))."""
         terms = []
         for term in TERMS:
-            along_z: RealArray = self.expansion.z.moments[varied[0], :, :, :, term.kind_z]
-            along_y: RealArray = self.expansion.y.moments[varied[1], :, :, :, term.kind_y]
+            along_z = self.expansion.z.moments(term.kind_z, varied[0])
+            along_y = self.expansion.y.moments(term.kind_y, varied[1])
             pairs, widths = len(along_z), along_z.shape[-1]
             weights = self._gaussians[term.kernel, ..., None]
             weighted = np.multiply(weights, along_y.reshape(pairs, -1, widths).swapaxes(1, 2), order="C")
@@ -145,7 +146,7 @@ def _modes_along_y(axis: Axis, wavenumbers: tuple[float, ...]) -> tuple[RealArra
 
     Where all patches are centred on y = 0, each function has only one of the two, so they share a mode.
     """
-    transforms = axis.transforms(np.array(wavenumbers))
+    transforms = np.array(axis.transforms(np.array(wavenumbers)))
     mean, rest, orders = (
         transforms[..., :1].real,
         np.sqrt(2) * transforms[..., 1:],

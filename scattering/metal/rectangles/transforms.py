@@ -1,6 +1,6 @@
 """From the patches' functions along z to the Floquet orders and back: directly, or through a grid and an FFT.
 
-Amplitudes are (patch, function, column) and spectra (sheet, order, column). `kind` is 0 for g and 1 for f.
+Amplitudes are (patch, function, column) and spectra (sheet, order, column).
 """
 
 import math
@@ -23,7 +23,7 @@ class DirectTransform:
     """Exact, at a cost that grows as the square of the number of patches."""
 
     def __init__(self, axis: Axis, counts: tuple[int, ...], harmonics: Harmonics) -> None:
-        self.values = axis.transforms(harmonics.along_z)  # (kind, variation, patch, function, order)
+        self.values = axis.transforms(harmonics.along_z)  # of each kind, (variation, patch, function, order)
         ends = [0, *accumulate(count * axis.basis.count for count in counts)]
         self._sheets = [slice(*pair) for pair in pairwise(ends)]
 
@@ -35,10 +35,10 @@ class DirectTransform:
         """The adjoint, which tests a field with each function or with its derivative."""
         values = self._flat(kind, variation).conj()
         tested = [values[sheet] @ part for sheet, part in zip(self._sheets, spectrum, strict=True)]
-        return np.concatenate(tested).reshape(*self.values.shape[2:4], -1)
+        return np.concatenate(tested).reshape(*self.values[kind].shape[1:3], -1)
 
     def _flat(self, kind: int, variation: int) -> ComplexArray:
-        return self.values[kind, variation].reshape(-1, self.values.shape[-1])
+        return self.values[kind][variation].reshape(self._sheets[-1].stop, -1)
 
 
 class GriddedTransform:
@@ -117,7 +117,7 @@ def _stencils(axis: Axis, step: float, width: float) -> tuple[np.ndarray, RealAr
     k = (np.arange(points) + 0.5) * (math.pi / (_OVERSAMPLING * step * points))
     weights = np.exp(-((k * width) ** 2))
     waves = weights * np.exp(1j * np.outer(np.arange(points) - middle, k * step))
-    wanted = weights * axis.transforms(k, (starts + middle) * step)
+    wanted = weights * np.array(axis.transforms(k, (starts + middle) * step))
     return starts, wanted.view(np.float64) @ np.linalg.pinv(waves.view(np.float64), rcond=1e-9)
 
 
