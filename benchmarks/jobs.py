@@ -1,0 +1,171 @@
+"""Runs the jobs in benchmarks/jobs from the command line, and with --baseline another version beside them.
+
+Each run has its report and an empty cache. A job's figure is its worst drawn power or absorption; for a
+split it is 100 % less the worst deviation. Memory is the peak of all the run's processes together.
+"""
+
+import argparse
+import io
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tarfile
+import tempfile
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import psutil
+
+ROOT = Path(__file__).resolve().parent.parent
+NO_WORSE = 0.3  # percentage points
+
+# In percent. Where the first release did well, it is that release's figure less NO_WORSE.
+WANTED = {
+    "board-both-28ghz": 98.0,
+    "board-both-65deg": 95.0,
+    "board-polarization-splitter": 97.0,
+    "board-tm-60deg": 98.0,
+    "board-band-28ghz": 97.0,
+    "board-13deg-26ghz": 96.5,
+    "board-5deg-26ghz": 96.0,
+    "board-70deg-8ghz": 97.1,
+    "fr4-oblique-5ghz": 80.3,
+    "two-band-24-28ghz": 90.0,
+    "splitter-10ghz": 99.7,
+    "quartz-145ghz": 97.7,
+    "silicon-300ghz": 96.8,
+    "window-28ghz": 96.1,
+    "absorber-band-10ghz": 91.0,
+}
+# These run only when they are named.
+FURTHER = {"five-port-open": 99.0, "absorber-tm-70deg": 94.0, "board-2deg-26ghz": 95.0}
+
+
+class Cost(NamedTuple):
+    cpu_seconds: float
+    wall_seconds: float
+    megabytes: float
+
+
+class Run(NamedTuple):
+    verdict: str
+    cost: Cost
+    figure: float | None = None  # percent; None if the job was refused or failed
+    fabrication_yield: float | None = None
+
+    def __str__(self) -> str:
+        figure = "" if self.figure is None else f"{self.figure:.2f}"
+        share = "" if self.fabrication_yield is None else f"{100 * self.fabrication_yield:.0f}"
+        cpu, wall, megabytes = self.cost
+        return f"{figure:>7}{share:>6} {self.verdict:<8}{cpu:6.1f}{wall:7.1f}{megabytes:6.0f}"
+
+
+def run_job(source: Path, job: str, seed: int, processes: int) -> Run:
+    with tempfile.TemporaryDirectory() as name:
+        config, out = Path(name, f"{job}.toml"), Path(name, "out")
+        text = (ROOT / "benchmarks" / "jobs" / config.name).read_text(encoding="utf-8")
+        config.write_text(f"seed = {seed}\n{text}", encoding="utf-8")
+        process = psutil.Popen(
+            [sys.executable, "-m", "pipeline", "run", config, "--out", out, "--jobs", str(processes)],
+            cwd=source,
+            env=os.environ | {"PYTHONPATH": str(source), "METASURFACE_CACHE": str(Path(name, "cache"))},
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        cost = watch(process)
+        if not (out / "result.json").is_file():
+            return Run("refused" if process.returncode == 2 else "failed", cost)
+        result = json.loads((out / "result.json").read_text(encoding="utf-8"))
+        tolerance = (result["studies"] or {}).get("tolerance") or {}
+        return Run("met" if result["met"] else "missed", cost, figure_of(result), tolerance.get("yield"))
+
+
+def watch(process: psutil.Popen) -> Cost:
+    """Of a process and its workers, until it ends."""
+    start, cpu, peak = time.perf_counter(), {}, 0
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            cpu |= {one.pid: sum(one.cpu_times()[:2]) for one in family}
+            peak = max(peak, sum(one.memory_info().rss for one in family))
+        time.sleep(0.1)
+    return Cost(sum(cpu.values()), time.perf_counter() - start, peak / 1e6)
+
+
+def figure_of(result: dict[str, Any]) -> float:
+    drawn = [one for one in result["outcomes"] if one["model"] == "drawn"]
+    return 100 * min(
+        one["achieved"] if one.get("min") else 1 - abs(one["achieved"] - one["wanted"]) for one in drawn
+    )
+
+
+@contextmanager
+def source_tree(name: str) -> Iterator[Path]:
+    """A folder as it is, or a commit of this repository unpacked."""
+    if Path(name, "pipeline").is_dir():
+        yield Path(name).resolve()
+        return
+    archive = subprocess.run(["git", "archive", name], cwd=ROOT, stdout=subprocess.PIPE)
+    if archive.returncode:
+        sys.exit(f"{name} is neither a source tree nor a commit")
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+        subprocess.run([sys.executable, "-m", "compileall", "-q", folder], check=True)
+        yield Path(folder)
+
+
+def compare(cases: list[tuple[str, int]], sources: list[Path], processes: int, at_once: int) -> bool:
+    """Prints a row for each job and seed; True if none falls short. A second source is the baseline."""
+    columns = f"{'%':>7}{'yield':>6} {'verdict':<8}{'CPU s':>6}{'wall s':>7}{'MB':>6}"
+    beside = f" |{columns} | baseline over this: CPU, wall, MB" * (len(sources) - 1)
+    print(f"{'job':<28}{'seed':>4}{'wanted':>7}{columns}{beside}")
+    speedups, short = [], []
+    with ThreadPoolExecutor(at_once) as pool:
+        started = [[pool.submit(run_job, source, *case, processes) for source in sources] for case in cases]
+        for (job, seed), runs in zip(cases, started, strict=True):
+            now, *baseline = (run.result() for run in runs)
+            wanted = (WANTED | FURTHER)[job]
+            line = f"{job:<28}{seed:4}{wanted:7.1f}{now}"
+            for before in baseline:
+                line += f" |{before} |"
+                if now.figure is not None and before.figure is not None:
+                    ratios = [old / new for old, new in zip(before.cost, now.cost, strict=True)]
+                    line += "".join(f"{ratio:6.1f}" for ratio in ratios)
+                    speedups.append(ratios[0])
+                    wanted = max(wanted, before.figure - NO_WORSE)
+            if (now.figure or 0) < wanted:
+                short.append(f"{job} (seed {seed})")
+            print(line, flush=True)
+    print(f"Short of the wanted figure, or worse than the baseline: {', '.join(short) or 'none'}")
+    if speedups:
+        mean, least = statistics.geometric_mean(speedups), min(speedups)
+        print(
+            f"The baseline's CPU time over this: {mean:.2f} in the geometric mean, and at least {least:.2f}"
+        )
+    return not short
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", metavar="JOB", help=f"default: all but {', '.join(FURTHER)}")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1])
+    parser.add_argument("--jobs", type=int, default=1, help="processes for each run")
+    parser.add_argument("--at-once", type=int, default=1, help="runs at a time; more spoil only wall times")
+    parser.add_argument("--baseline", help="a source tree or a commit, such as the first release, b3b792b")
+    options = parser.parse_args()
+    if unknown := set(options.names) - {*WANTED, *FURTHER}:
+        parser.error(f"no job is named {', '.join(sorted(unknown))}; there are {', '.join(WANTED | FURTHER)}")
+    cases = [(job, seed) for job in options.names or WANTED for seed in options.seeds]
+    with source_tree(options.baseline or str(ROOT)) as baseline:
+        sources = [ROOT, baseline] if options.baseline else [ROOT]
+        sys.exit(not compare(cases, sources, options.jobs, options.at_once))
+
+
+if __name__ == "__main__":
+    main()
