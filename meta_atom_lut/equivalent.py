@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
+from scipy.optimize import root_scalar
 
 from layouts.atoms import KINDS, STRAIGHT_KIND, room
+from layouts.atoms.wavy_slot import WavySlot
 from layouts.cell import Atom
 from meta_atom_lut.lookup import admittance
 from meta_atom_lut.model import opening, thin_rectangle
 from meta_atom_lut.table import Table, TableSetup
 from meta_atom_lut.uniform_sheet import (
+    NARROWEST_GAP,
     SizeCurve,
     gap_curve,
     sheet_admittance,
@@ -19,7 +22,7 @@ from meta_atom_lut.uniform_sheet import (
     thin_breadth,
     thin_slot,
 )
-from scattering.metal.rectangles.expansion import MEDIUM
+from scattering.metal.rectangles.expansion import COARSE, MEDIUM
 
 _TRIAL_RESISTANCE = 0.1  # ohms per square, about that of a good metal at millimetre waves
 # A table gives an atom's admittance at normal incidence only. The part of it that varies with k_z is about
@@ -68,6 +71,37 @@ def tabulated_equivalent(table: Table, atom: Atom) -> Equivalent:
     unexplained = slot / ours.exponent * math.log(gap / ours.etched_gap(bias))
     breadth = thin_breadth(setup, room.breadth(setup.subcell), bias)
     return Equivalent(gap, breadth, slot, ours.exponent, ours.doubt + _NONLOCAL_SHARE * abs(unexplained))
+
+
+@lru_cache(maxsize=512)
+def with_fingers(setup: TableSetup, atom: Atom, plain: Equivalent) -> Equivalent:
+    """A wavy slot's fingers carry no current across E, so in TE its patch is more local than a plain one.
+
+    Loop currents go as the patch's breadth squared times its length, of which the fingers take two
+    amplitudes. This is the narrower rectangle with those currents and the same reactance.
+    """
+    if not isinstance(KINDS[atom.kind], WavySlot) or not atom.size or setup.polarization == "TM":
+        return plain
+    pitch, narrowing = setup.subcell.along_field, math.sqrt(1 - 2 * atom.size / setup.subcell.along_field)
+
+    def susceptance(log_gap: float, breadth: float) -> float:
+        return sheet_admittance(setup, math.exp(log_gap), breadth, resolution=COARSE).imag
+
+    # Below resonance B is nearly linear in ln(gap), so a few secant steps are enough.
+    start, narrowest = math.log(plain.gap), math.log(NARROWEST_GAP * pitch)
+    wanted = susceptance(start, plain.breadth)
+    found = root_scalar(
+        lambda log_gap: (
+            susceptance(np.clip(log_gap, narrowest, start), narrowing * plain.breadth) / wanted - 1
+        ),
+        x0=start,
+        x1=start - 5 * (1 - narrowing),
+        xtol=1e-3,
+        maxiter=8,
+    )
+    if not (found.converged and narrowest < found.root < start):
+        return plain
+    return replace(plain, gap=math.exp(found.root), breadth=narrowing * plain.breadth)
 
 
 def table_gap_curve(table: Table) -> SizeCurve:

@@ -15,21 +15,27 @@ from typing import NamedTuple
 
 import numpy as np
 import shapely
+from scipy.interpolate import CubicSpline
 
 from layouts.atoms import KINDS, room
 from layouts.atoms.kind import Kind, Rectangle
 from layouts.atoms.wavy_slot import WavySlot
 from layouts.cell import Atom, Process, Subcell
 from layouts.unit_cell import moved
+from meta_atom_lut.cache import cached
 from meta_atom_lut.electrostatics import wavy_slots
 from meta_atom_lut.table import TableSetup
 from meta_atom_lut.uniform_sheet import (
+    gap_curve,
+    ideal,
+    shape_admittance,
     sheet_admittance,
     static_gap_curve,
+    strip_curve,
     thin_breadth,
     thin_slot,
 )
-from scattering.constants import ComplexArray
+from scattering.constants import ComplexArray, RealArray
 
 _SOLVED_SIZES = 7  # of a kind that goes to the polygon solver
 
@@ -92,5 +98,18 @@ def opening(atom: Atom, subcell: Subcell, process: Process) -> Opening:
     return Opening(width, float(lengths[inner] @ (width / distances)) / room.breadth(subcell))
 
 
+@lru_cache(maxsize=32)
 def _solved_curve(setup: TableSetup, kind: Kind) -> Callable[[float], float]:
-    raise NotImplementedError
+    """From the atom's size to that of the straight gap or strip with its reactance, both in thin metal."""
+    setup, cell, (size,) = ideal(setup), setup.subcell, kind.sizes
+    sizes = size.spread(kind.tabulated(cell, setup.process)[0], _SOLVED_SIZES, cell)
+    atoms = [Atom(kind.name, one) for one in sizes.tolist()]
+    outlines = [kind.metal(atom, cell, setup.process, 0.0).wkb_hex for atom in atoms]
+
+    def compute() -> RealArray:
+        return np.array([(1 / shape_admittance(setup, atom)).imag for atom in atoms])
+
+    reactances = cached(("shapes", setup, outlines), compute)
+    straight = (strip_curve if kind.circuit == "inductive" else gap_curve)(setup).size(reactances)
+    spline = CubicSpline(size.place(sizes, cell), np.log(straight))
+    return lambda value: float(np.exp(spline(size.place(value, cell))))

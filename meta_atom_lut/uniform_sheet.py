@@ -9,21 +9,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from layouts.atoms import room
+from layouts.atoms import metal, room
 from layouts.atoms.kind import place_fraction, size_place
+from layouts.cell import Atom
 from meta_atom_lut.cache import cached
 from meta_atom_lut.table import TableSetup
 from scattering.channels import Channel, Illumination, stack_ports
 from scattering.conductors import PERFECT
 from scattering.constants import ComplexArray, RealArray
+from scattering.metal.polygons.geometry import MetalSheet
+from scattering.metal.polygons.model import PolygonModel
 from scattering.metal.rectangles.expansion import FINE, MEDIUM, Resolution
 from scattering.metal.rectangles.rows import Row, Rows
 from scattering.metal.thickness import ThinGap, surroundings, thin_gap
-from scattering.stack import plane_impedances, vacuum_wavenumber
+from scattering.stack import Polarization, plane_impedances, vacuum_wavenumber
 
 # Of the subcell. Below the first, rounding blurs a gap; beyond the second, next to no metal is left.
 NARROWEST_GAP, WIDEST_GAP = 1e-9, 0.94
 NARROWEST_STRIP = 1 / 400
+_SPECULAR = Channel("top", 0)
+_SHAPE_LEVEL = 1  # of the polygon solver's meshes; retuning corrects what is left
 
 
 def sheet_admittance(
@@ -36,13 +41,30 @@ def sheet_admittance(
     rows = Rows(setup.stack, cell.width, cell.height, setup.polarization, (row,), *metal)
     illumination = Illumination.at_angle(setup.frequency, setup.polarization, incidence)
     solution = rows.solve(illumination, resolution)
-    lit = solution.channels.index(Channel("top", 0))
-    current = solution.currents[0, -solution.orders[0], lit]
-    # Y = J/E, where E is the incident field less what the mean current itself radiates.
-    incident = stack_ports(setup.stack, cell.width, illumination).coupling[0, lit]
+    current = solution.currents[0, -solution.orders[0], solution.channels.index(_SPECULAR)]
+    return _admittance(setup, illumination, current)
+
+
+def shape_admittance(setup: TableSetup, atom: Atom, polarization: Polarization | None = None) -> complex:
+    """The same for any atom's own polygons in thin metal, at normal incidence, with E along either axis."""
+    cell = setup.subcell
+    sheet = MetalSheet(metal(atom, cell, setup.process), setup.process.conductor)
+    illumination = Illumination(setup.frequency, polarization or setup.polarization, 0.0)
+    model = PolygonModel(setup.stack, cell.width, cell.height, (sheet,), level=_SHAPE_LEVEL)
+    solution, ports = model.solve(illumination), stack_ports(setup.stack, cell.width, illumination)
+    lit, port = solution.channels.index(_SPECULAR), ports.channels.index(_SPECULAR)
+    # From S, which is extrapolated over the meshes as the currents are not.
+    current = 2 * (ports.background[port, port] - solution.matrix[lit, lit]) / ports.coupling[0, port]
+    return _admittance(setup, illumination, current)
+
+
+def _admittance(setup: TableSetup, illumination: Illumination, current: complex) -> complex:
+    """Y = J/E, where E is the incident field less what the mean current J itself radiates."""
+    ports = stack_ports(setup.stack, setup.subcell.width, illumination)
+    incident = ports.coupling[0, ports.channels.index(_SPECULAR)]
     wavenumber, planes = np.array([illumination.tangential_wavenumber]), setup.stack.sheet_planes
-    impedance = plane_impedances(setup.stack, setup.frequency, setup.polarization, wavenumber, planes).item()
-    admittance = complex(current / (incident - impedance * current))
+    impedance = plane_impedances(setup.stack, setup.frequency, illumination.polarization, wavenumber, planes)
+    admittance = complex(current / (incident - impedance.item() * current))
     return admittance if abs(admittance.real) > 1e-9 * abs(admittance) else complex(0, admittance.imag)
 
 

@@ -10,6 +10,8 @@ from shapely.geometry.base import BaseGeometry
 from layouts.reading.layout_file import LayoutShapes, read_layout
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
+from pipeline.fabrication.doubt import doubtful_etch
+from pipeline.fabrication.polygon_metal import PolygonMetal
 from pipeline.fabrication.thick_polygons import thin_equivalent
 from pipeline.records.findings import Finding
 from pipeline.spec import Spec
@@ -22,12 +24,13 @@ _SPECK = 1e-2  # of the period: shapes this small are more likely in another uni
 _DXF_ROUNDING = 1e-6  # of the period; that format has no grid
 
 
-def layout_model(spec: Spec, stack: Stack) -> tuple[PolygonModel, tuple[Finding, ...]]:
+def layout_model(spec: Spec, stack: Stack) -> tuple[PolygonMetal, tuple[Finding, ...]]:
     """Reads the files. Raises InputError for all that the solver would refuse."""
     assert spec.cells.height is not None
     lattice, read = (spec.period, spec.cells.height), cache(read_layout)
     sheets: list[MetalSheet] = []
     findings: list[Finding] = []
+    doubt = 0.0
     for index, sheet in enumerate(spec.sheets):
         layout = sheet.layout
         assert layout is not None
@@ -36,7 +39,8 @@ def layout_model(spec: Spec, stack: Stack) -> tuple[PolygonModel, tuple[Finding,
             metal = MetalSheet(_fitted(shapes, spec, lattice), layout.conductor, layout.inverted)
             findings += _doubts(sheet.key, shapes, metal, lattice)
             if layout.thickness:
-                metal, _ = thin_equivalent(metal, index, stack, lattice, layout.thickness)
+                metal, own_doubt = thin_equivalent(metal, index, stack, lattice, layout.thickness)
+                doubt = max(doubt, own_doubt)
         except InputError as error:
             raise InputError(
                 spec.source, f"{sheet.key}.{error.key or 'layout'}", f"{error.file}: {error.cause}"
@@ -49,7 +53,7 @@ def layout_model(spec: Spec, stack: Stack) -> tuple[PolygonModel, tuple[Finding,
         model.check(_highest_frequency(spec))
     except UnsolvableCell as error:
         raise _refusal(spec, error.sheet if isinstance(error, PointContact) else 0, error) from None
-    return model, tuple(findings)
+    return PolygonMetal(model, doubt=doubtful_etch(doubt, [()] * len(sheets))), tuple(findings)
 
 
 def _refusal(spec: Spec, index: int, error: UnsolvableCell) -> InputError:

@@ -1,8 +1,9 @@
 """Builds the full-wave model of a unit cell, on the solver that suits its atoms."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Literal
 
 import numpy as np
@@ -11,32 +12,91 @@ from layouts.atoms import FREE_KIND, KINDS, STRAIGHT_KIND, room
 from layouts.cell import Atom, Process, Subcell, UnitCell
 from layouts.free_patches import patch_sizes
 from layouts.unit_cell import snapped_subcell
-from meta_atom_lut.equivalent import Equivalent, computed_equivalent, sheet_resistance, tabulated_equivalent
+from meta_atom_lut.equivalent import (
+    Equivalent,
+    computed_equivalent,
+    sheet_resistance,
+    tabulated_equivalent,
+    with_fingers,
+)
 from meta_atom_lut.table import Table, TableSetup
 from meta_atom_lut.table_file import read_table
 from meta_atom_lut.uniform_sheet import thin_slot
 from pipeline.fabrication.cell_plans import drawing_process
 from pipeline.fabrication.doubt import doubtful_etch
 from pipeline.fabrication.metal_protocol import MetalModel
+from pipeline.fabrication.polygon_metal import PolygonMetal
+from pipeline.fabrication.process_errors import Perturbation
 from pipeline.fabrication.rectangle_metal import PatchMetal, SubcellMetal
 from pipeline.fabrication.refusals import check_given_sizes, check_solvable
+from pipeline.fabrication.thin_shapes import thin_sheets
 from pipeline.spec import Spec
+from scattering.channels import Illumination, Scattering
+from scattering.metal.polygons.geometry import MetalSheet, UnsolvableCell
+from scattering.metal.polygons.model import PolygonModel
 from scattering.metal.rectangles.patches import PatchArray, PatchRow
 from scattering.metal.rectangles.rows import Row, Rows, even_centres
 from scattering.metal.thickness import surroundings, thin_gap
 from scattering.stack import Stack
+
+# In ln(gap), or about 1 % in capacitance: the most that a stand-in was seen to differ from its polygons.
+_STAND_IN_DOUBT = 0.08
+_TOLERANCES = 5e-3, 0.05  # in S
+_USEFUL_LEVEL = 2  # on coarser meshes the polygon solver is less sure than the stand-ins
 
 
 def cell_model(
     spec: Spec, stack: Stack, cell: UnitCell, tables: Sequence[Table] = (), verdict: bool = True
 ) -> MetalModel:
     """Free patches need no tables. A model that gives no `verdict` is solved more roughly."""
-    model = (
-        patch_metal(drawing_process(spec), stack, cell)
-        if cell.free
-        else subcell_metal(spec, stack, cell, tables)
+    if cell.free:
+        return patch_metal(drawing_process(spec), stack, cell)
+    model = subcell_metal(spec, stack, cell, tables)
+    if not verdict:
+        return replace(model, effort="checked")
+    if not any(shaped_atoms(cell)):
+        return model
+    metal, height = thin_sheets(cell, tables, bool(spec.cells.tables))
+    shapes = PolygonModel(
+        stack, cell.period, height, tuple(MetalSheet(one, model.rows.conductor) for one in metal)
     )
-    return model if verdict else replace(model, effort="checked")
+    shapes = replace(shapes, tolerance=_tolerance(spec))
+    try:
+        highest = max([spec.frequency] + [target.frequency.high for target in spec.targets])
+        replace(shapes, level=_USEFUL_LEVEL).level_for(Illumination(highest, spec.polarization, 0.0))
+    except UnsolvableCell:
+        return replace(model, doubt=_doubt_of_stand_ins(model, cell))
+    return PolygonMetal(shapes, model, model.doubt, _solutions_of(shapes))
+
+
+def _tolerance(spec: Spec) -> float:
+    """The error in S at which the polygon solver stops: one that leaves room within accept.phase."""
+    has_phases = not spec.targets or any(target.phase is not None for target in spec.targets)
+    return float(np.clip(0.6 * math.radians(spec.accept.phase) if has_phases else math.inf, *_TOLERANCES))
+
+
+def _doubt_of_stand_ins(model: SubcellMetal, cell: UnitCell) -> Perturbation | None:
+    """For a mask beyond the polygon solver's limits, whose verdict rests on equivalent rectangles."""
+    shaped = iter(shaped_atoms(cell))
+    own = [
+        [
+            one.doubt + next(shaped) * _STAND_IN_DOUBT * (one.slot / one.exponent if one.gap else one.breadth)
+            for one in sheet
+        ]
+        for sheet in model.equivalents
+    ]
+    return doubtful_etch(model.doubt.etch_bias if model.doubt else 0.0, own)
+
+
+@lru_cache(maxsize=8)
+def _solutions_of(shapes: PolygonModel) -> dict[Illumination, Scattering]:
+    """Retuning's last anchor is the verdict's first solve."""
+    return {}
+
+
+def shaped_atoms(cell: UnitCell) -> list[bool]:
+    """For each atom, sheet after sheet: is it anything but a rectangle?"""
+    return [not KINDS[atom.kind].rectangle(atom, cell.subcell) for sheet in cell.atoms for atom in sheet]
 
 
 def equivalents_from(spec: Spec, table: Table) -> Callable[[Atom], Equivalent]:
@@ -59,6 +119,7 @@ def subcell_metal(spec: Spec, stack: Stack, cell: UnitCell, tables: Sequence[Tab
         for index, (atom, one, breadth) in enumerate(zip(atoms, found, breadths, strict=True)):
             if one.gap and KINDS[atom.kind].joins_neighbours:  # it fills the subcell's breadth
                 found[index] = replace(one, breadth=one.breadth + breadth - room.breadth(subcell))
+                found[index] = with_fingers(table.setup, atom, found[index])
         equivalents.append(found)
     joined = [KINDS[atoms[0].kind].joins_neighbours for atoms in cell.atoms]
     rows = [Row((), (), *one) for one in zip(cell.atom_centres, joined, strict=True)]

@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
+import shapely
 
 from meta_atom_lut.equivalent import Equivalent
 from meta_atom_lut.uniform_sheet import NARROWEST_GAP
@@ -14,6 +15,8 @@ from pipeline.fabrication.doubt import with_doubt
 from pipeline.fabrication.process_errors import Perturbation
 from scattering.channels import Illumination, Scattering
 from scattering.constants import RealArray
+from scattering.metal.polygons.geometry import MetalSheet
+from scattering.metal.polygons.model import PolygonModel
 from scattering.metal.rectangles.expansion import COARSE, MEDIUM
 from scattering.metal.rectangles.patches import Channels, PatchArray
 from scattering.metal.rectangles.rows import Row, Rows
@@ -68,6 +71,17 @@ class RectangleMetal(ABC):
             return self.array.solve_checked(illumination, MEDIUM, _CLOSE_ENOUGH_TO_COMPARE)
         solution = self.array.solve_checked(illumination)
         return with_doubt(solution, self, self.doubt, illumination)
+
+    def polygons(self) -> PolygonModel:
+        array, sheets = self.array.thin(), []
+        for row in array.rows:
+            centres, widths, lengths = np.array([row.centres, row.widths, row.lengths])
+            middle = row.shift_y + array.height / 2
+            boxes = shapely.box(
+                centres - widths / 2, middle - lengths / 2, centres + widths / 2, middle + lengths / 2
+            )
+            sheets.append(MetalSheet(shapely.multipolygons(boxes), array.conductor))
+        return PolygonModel(array.stack, array.period, array.height, tuple(sheets))
 
     def _shift(self, shift: tuple[float, float]) -> tuple[float, float]:
         """The solver couples a patch to the nearest periodic images only."""

@@ -17,6 +17,7 @@ from pipeline.studies import advice, sampling
 from pipeline.studies.conclusions import LOW_YIELD
 from pipeline.studies.results import Studies
 from pipeline.studies.waves import design_waves, is_range
+from scattering.conductors import PERFECT
 
 
 class KeyFigure(NamedTuple):
@@ -87,8 +88,10 @@ def page_html(
 
 def _lossless_parts(studies: Studies) -> list[str]:
     spec = studies.spec
+    conductors = [sheet.layout.conductor for sheet in spec.sheets if sheet.layout]
+    conductors = conductors or [spec.process.conductor if spec.process else PERFECT]
     parts = {
-        "the metal": studies.on_metal and (spec.process is None or spec.process.conductor.lossless),
+        "the metal": studies.on_metal and all(one.lossless for one in conductors),
         "the slabs": bool(spec.slabs) and not any(slab.loss_tangent for slab in spec.slabs),
         "the ground": spec.grounded and spec.ground.lossless,
     }

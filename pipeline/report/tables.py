@@ -84,7 +84,9 @@ def response_table(findings: Findings) -> Table:
     for index in sorted(strongest):
         item = found[index]
         wave = Wave(item.frequency, item.polarization, item.incidence, item.from_below)
-        order = wording.order_name(Outgoing(item.side, item.order), spec.grounded)
+        order = wording.order_name(
+            Outgoing(item.side, item.order, item.order_y, item.cross_polarized), spec.grounded
+        )
         row = [Cell(f"{wording.wave_name(wave, spec)} → {order}")]
         for response in (analysis.responses[index] for analysis in findings.analyses):
             row.append(

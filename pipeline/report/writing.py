@@ -11,7 +11,7 @@ from pipeline.outputs.tables import write_tables
 from pipeline.records.verdict import Findings
 from pipeline.report import wording
 from pipeline.report.data_files import write_data_files
-from pipeline.report.figures import design, responses, samples, waves
+from pipeline.report.figures import design, layout, responses, samples, waves
 from pipeline.report.figures.canvas import Drawing, render
 from pipeline.report.geometry import SheetDrawing, sheet_drawings
 from pipeline.report.page import page_html
@@ -62,6 +62,8 @@ def _pictures(studies: Studies, sheets: list[SheetDrawing]) -> list[Drawing]:
     if curves := _profiles(findings):
         draw = partial(design.profile_figure, curves, findings.design.period, findings.spec.frequency)
         drawings.append(Drawing("profile", draw, as_png=True))
+    if studies.currents:
+        drawings.append(Drawing("unit_cell", partial(layout.current_figure, studies.currents), as_png=True))
     if sheets:
         drawings.append(
             Drawing("unit_cell", partial(design.unit_cell_figure, sheets), as_svg=False, as_png=True)

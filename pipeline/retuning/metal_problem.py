@@ -1,5 +1,6 @@
 """The targets' errors on the full-wave model, as a function of every subcell's parameters."""
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,19 +13,21 @@ from layouts.atoms import KINDS
 from layouts.cell import SheetAtoms, UnitCell
 from meta_atom_lut.equivalent import Equivalent
 from meta_atom_lut.table import Table
-from pipeline.fabrication.metal_model import cell_model, equivalents_from, subcell_metal
+from pipeline.fabrication.metal_model import cell_model, equivalents_from, shaped_atoms, subcell_metal
 from pipeline.fabrication.process_errors import Perturbation, ProcessErrors
 from pipeline.fabrication.rectangle_metal import SubcellMetal
 from pipeline.retuning.parameters import SubcellParameters, subcell_parameters
 from pipeline.retuning.settings import SETTINGS
 from pipeline.spec import Spec
 from pipeline.targets.objective import Objective
+from pipeline.targets.residuals import Evaluated
 from scattering.channels import Scattering
 from scattering.constants import ComplexArray, RealArray
-from scattering.metal.rectangles.expansion import COARSE, FINE, MEDIUM
+from scattering.metal.rectangles.expansion import COARSE, FINE, Resolution
 from scattering.stack import Stack
 
 T = TypeVar("T")
+_Entries = tuple[ComplexArray, ComplexArray]
 _SIZE_STEP = 1e-4  # in a parameter, for the slopes of the rectangles' sizes
 
 
@@ -55,12 +58,16 @@ class MetalProblem:
         counts = [len(one.lower) for one in self.subcells]
         self.parts = np.split(np.arange(len(self.lower)), np.cumsum(counts)[:-1])  # each subcell's parameters
         self._owners = np.repeat(np.arange(len(counts)), counts)  # each parameter's subcell
-        self._vary_breadths = any(circuit != "capacitive" for _, circuit in circuits)
 
-        self._offsets: list[ComplexArray | float] = [0.0] * len(self.objective.illuminations)
-        self._solved: dict[tuple[bytes, Perturbation | None], list[Scattering]] = {}
-        self._finer = MEDIUM
-        self._step_cost = len(self._offsets) * max(1.0, self._start.unknowns / SETTINGS.plain_unknowns) ** 2
+        entries, lights = self.objective.entries, self.objective.illuminations
+        # Only the columns of S that the targets need are solved.
+        self._incoming = [
+            tuple(dict.fromkeys(one.incoming for one in entries if one.family == family))
+            for family in range(len(lights))
+        ]
+        self._offset = np.zeros(len(entries), dtype=complex)
+        self._solved: dict[tuple[bytes, Perturbation | None], _Entries] = {}
+        self._step_cost = len(lights) * max(1.0, len(circuits) / SETTINGS.plain_subcells)
         self.solves = 0.0  # so far, counted as the settings' budgets are
 
     def steps_within(self, solves: float) -> int:
@@ -76,72 +83,85 @@ class MetalProblem:
             [one.atom(position[part]) for one, part in zip(self.subcells, self.parts, strict=True)]
         )
 
-    def residuals(
-        self, position: RealArray, errors: Perturbation | None = None
-    ) -> tuple[RealArray, RealArray]:
-        return self.objective.evaluate(*self.objective.elements(self.solutions(position, errors)))
+    def residuals(self, position: RealArray, errors: Perturbation | None = None) -> Evaluated:
+        return self.objective.evaluate(*self.entries(position, errors))
 
-    def residuals_with_phases_first(self, position: RealArray) -> tuple[RealArray, RealArray]:
-        return self._phases_first.evaluate(*self._phases_first.elements(self.solutions(position)))
+    def residuals_with_phases_first(self, position: RealArray) -> Evaluated:
+        return self._phases_first.evaluate(*self.entries(position))
 
     def error(self, position: RealArray) -> float:
         """The worst, in units of what each target allows."""
-        return self.objective.worst_error(self.solutions(position))
+        return float(self.objective.errors(self.entries(position)[0], weighted=False).max(initial=0.0))
 
-    def solutions(self, position: RealArray, errors: Perturbation | None = None) -> list[Scattering]:
-        pairs = zip(self._coarse(position, errors), self._offsets, strict=True)
-        return [replace(one, matrix=one.matrix + offset) for one, offset in pairs]
-
-    def changes(self, position: RealArray, errors: Perturbation) -> ComplexArray:
-        """What the errors add to the objective's entries of S."""
-        self.solves += self._step_cost
-        model = self._model(position, errors)
-        moved = [model.solve(lit) for lit in self.objective.illuminations]
-        return self.objective.elements(moved)[0] - self.objective.elements(self._coarse(position))[0]
-
-    def anchor(self, atoms: SheetAtoms) -> list[Scattering]:
-        """Make the model exact for these atoms: on their polygons, or for rectangles on a finer basis."""
-        cell, lights = replace(self._cell, atoms=atoms), self.objective.illuminations
-        model, coarse = (
-            cell_model(self.spec, self._start.stack, cell, self._tables),
-            self._coarse(self.position(atoms)),
-        )
-        if not isinstance(model, SubcellMetal):
-            truer = [model.solve(lit) for lit in lights]
-        elif model.rows.unknowns(self._finer) <= SETTINGS.most_unknowns_anchored:
-            truer = [model.rows.solve(lit, self._finer) for lit in lights]
-        else:
-            truer = coarse
-        self.solves += self._step_cost * (3 if self._finer is MEDIUM else 9)
-        rows = [
-            [true.channels.index(one) for one in quick.channels]
-            for true, quick in zip(truer, coarse, strict=True)
-        ]
-        self._offsets = [
-            true.matrix[np.ix_(own, own)] - quick.matrix
-            for true, quick, own in zip(truer, coarse, rows, strict=True)
-        ]
-        sensitive = max(np.abs(offset).max() for offset in self._offsets) > SETTINGS.large_offset
-        affordable = self._start.rows.unknowns(FINE) <= SETTINGS.most_unknowns_refined
-        if isinstance(model, SubcellMetal) and sensitive and affordable and self._finer is MEDIUM:
-            self._finer = FINE
-            return self.anchor(atoms)
-        return truer
-
-    def _coarse(self, position: RealArray, errors: Perturbation | None = None) -> list[Scattering]:
+    def entries(self, position: RealArray, errors: Perturbation | None = None) -> _Entries:
+        """The objective's entries of S, and their slopes (entry, parameter)."""
         key = position.tobytes(), errors
         if key not in self._solved:
-            self.solves += self._step_cost
-            rows, slopes = self._model(position, errors).rows, self._size_slopes(position, errors)
-            self._solved[key] = []
-            for lit in self.objective.illuminations:
-                solution = rows.differentiate(lit, COARSE, self._vary_breadths)
-                by_size = np.reshape(
-                    np.asarray(solution.derivatives), (len(slopes), -1, *solution.matrix.shape)
-                )
-                derivatives = np.einsum("sp,spoi->poi", slopes, by_size[:, self._owners])
-                self._solved[key].append(replace(solution, derivatives=derivatives))
-        return self._solved[key]
+            self._solved[key] = self._differentiate(position, errors)
+        s, slopes = self._solved[key]
+        return s + self._offset, slopes
+
+    def fabricated(self, position: RealArray, errors: Perturbation) -> ComplexArray:
+        """The entries under these errors, with no slopes."""
+        solutions = self._solve(self._model(position, errors), COARSE)
+        return self._gather(solutions, [one.matrix for one in solutions]) + self._offset
+
+    def absorbed(self, position: RealArray) -> float:
+        """The largest share of a targeted wave's power that is lost."""
+        solutions = self._solve(self._model(position, None), COARSE)
+        return float(max(1 - (np.abs(one.matrix) ** 2).sum(axis=0).min() for one in solutions))
+
+    def shaped(self, atoms: SheetAtoms) -> list[bool]:
+        return shaped_atoms(replace(self._cell, atoms=atoms))
+
+    def anchor_on_rectangles(self, atoms: SheetAtoms) -> None:
+        """On these atoms' own equivalent rectangles, with the basis that the verdict starts at."""
+        model = subcell_metal(self.spec, self._start.stack, replace(self._cell, atoms=atoms), self._tables)
+        solutions = self._solve(model, FINE)
+        self._anchor(atoms, self._gather(solutions, [one.matrix for one in solutions]))
+
+    def anchor_on_verdict(self, atoms: SheetAtoms) -> float:
+        """On the very model that will judge these atoms. Gives their worst error with the model's added."""
+        model = cell_model(self.spec, self._start.stack, replace(self._cell, atoms=atoms), self._tables)
+        solutions = [model.solve(lit) for lit in self.objective.illuminations]
+        s = self.objective.elements(solutions)[0]
+        self._anchor(atoms, s)
+        self.solves += SETTINGS.verdict_solves
+        error = max(one.error or 0.0 for one in solutions)
+        in_power = min(2 * error, max(one.power_error or 2 * (one.error or 0.0) for one in solutions))
+        margins = [
+            (math.degrees(error / math.sqrt(goal.target.power or 1.0)) if goal.is_phase else in_power)
+            / goal.allowed
+            for goal in self.objective.goals
+        ]
+        return float((self.objective.errors(s, weighted=False) + margins).max())
+
+    def _anchor(self, atoms: SheetAtoms, truer: ComplexArray) -> None:
+        self._offset = self._offset + truer - self.entries(self.position(atoms))[0]
+
+    def _solve(self, model: SubcellMetal, basis: Resolution) -> list[Scattering]:
+        self.solves += self._step_cost
+        lights = zip(self.objective.illuminations, self._incoming, strict=True)
+        return [model.array.solve(lit, basis, incoming) for lit, incoming in lights]
+
+    def _differentiate(self, position: RealArray, errors: Perturbation | None) -> _Entries:
+        self.solves += self._step_cost
+        rows, size_slopes = self._model(position, errors).rows, self._size_slopes(position, errors)
+        lights = zip(self.objective.illuminations, self._incoming, strict=True)
+        solutions = [
+            rows.differentiate(lit, COARSE, len(size_slopes) > 1, incoming) for lit, incoming in lights
+        ]
+        s = self._gather(solutions, [one.matrix for one in solutions])
+        by_size = self._gather(solutions, [np.asarray(one.derivatives) for one in solutions])
+        return s, (by_size.reshape(len(s), len(size_slopes), -1)[..., self._owners] * size_slopes).sum(axis=1)
+
+    def _gather(self, solutions: list[Scattering], arrays: list[ComplexArray]) -> ComplexArray:
+        return np.array(
+            [
+                arrays[family][..., solutions[family].channels.index(out), self._incoming[family].index(lit)]
+                for family, out, lit in self.objective.entries
+            ]
+        )
 
     def _size_slopes(self, position: RealArray, errors: Perturbation | None) -> RealArray:
         """How fast each parameter changes its own subcell's gap and, if any do, breadth."""
@@ -153,7 +173,7 @@ class MetalProblem:
             ]
             after, before = (np.hstack([[row.gaps, row.breadths] for row in one.rows.rows]) for one in moved)
             slopes[:, ranks == rank] = (after - before)[:, self._owners[ranks == rank]] / (2 * _SIZE_STEP)
-        return slopes[: 1 + self._vary_breadths]
+        return slopes if np.abs(slopes[1]).max() > 1e-9 * np.abs(slopes).max() else slopes[:1]
 
     def _model(self, position: RealArray, errors: Perturbation | None) -> SubcellMetal:
         alike = defaultdict(list)

@@ -6,17 +6,18 @@ from typing import Protocol
 
 import numpy as np
 
+from layouts.atoms import KINDS
 from layouts.atoms.kind import Circuit
 from layouts.cell import Atom
-from meta_atom_lut.equivalent import Equivalent, table_gap_curve
+from meta_atom_lut.equivalent import Equivalent, table_gap_curve, with_fingers
 from meta_atom_lut.film import film_lookup
-from meta_atom_lut.lookup import admittance, nearest_atom, usable_susceptances
+from meta_atom_lut.lookup import admittance, branches, nearest_atom, usable_susceptances
 from meta_atom_lut.table import Table
 from meta_atom_lut.uniform_sheet import strip_curve
 from scattering.constants import VACUUM_IMPEDANCE, RealArray
 
 _LINEAR_RANGE = 2 / VACUUM_IMPEDANCE  # S; the parameter follows B below this, and ln B above
-_SAMPLES = 32  # of the atoms along a range of susceptance, for how they answer an etch
+_SAMPLES = 32  # of the atoms along the range of capacitance
 
 
 class SubcellParameters(Protocol):
@@ -49,10 +50,9 @@ class Susceptance:
         self._curve = strip_curve(table.setup) if self._inductive else table_gap_curve(table)
         self._susceptances = usable_susceptances(table)[circuit]
         self.lower, self.upper = (self.position(nearest_atom(table, 1j * end)) for end in self._susceptances)
-        self._places = np.linspace(self.lower[0], self.upper[0], 2 if self._inductive else _SAMPLES)
-        samples = [equivalent(self.atom(place)) for place in self._places[:, None]]
-        self._breadth = samples[0].breadth
-        self._etch_laws = np.log([[one.slot for one in samples], [one.exponent for one in samples]])
+        self._places, self._samples = np.zeros(0), np.zeros((4, 0))
+        if not self._inductive:
+            self._sample(equivalent)
 
     def position(self, atom: Atom) -> RealArray:
         return np.arcsinh([-1 / (1 / admittance(self._table, atom)).imag / _LINEAR_RANGE])
@@ -64,8 +64,8 @@ class Susceptance:
         sizes = self._curve.size(-1 / (_LINEAR_RANGE * np.sinh(positions[:, 0]))).tolist()
         if self._inductive:
             return [Equivalent(0.0, size) for size in sizes]
-        laws = np.exp([np.interp(positions[:, 0], self._places, one) for one in self._etch_laws]).T.tolist()
-        return [Equivalent(size, self._breadth, *law) for size, law in zip(sizes, laws, strict=True)]
+        factors = np.exp([np.interp(positions[:, 0], self._places, one) for one in self._samples]).T.tolist()
+        return [Equivalent(size * gap, *rest) for size, (gap, *rest) in zip(sizes, factors, strict=True)]
 
     def atom(self, position: RealArray) -> Atom:
         # The table is looked up by Im Y, which loss sets a little apart from −1/Im Z.
@@ -78,6 +78,24 @@ class Susceptance:
                 break
             wanted = lossless * (value.imag / abs(value)) ** 2
         return atom
+
+    def _sample(self, equivalent: Callable[[Atom], Equivalent]) -> None:
+        """What the reactance alone doesn't give: the fingers' change of the rectangle, and its etch law."""
+        ends = [Atom(kind, one.sizes[0]) for kind, one in branches(self._table).items()]
+        evenly = [self.atom(place) for place in np.linspace(self.lower, self.upper, _SAMPLES)]
+        found = {}
+        for atom in dict.fromkeys(ends + evenly):
+            if KINDS[atom.kind].circuit == "capacitive":
+                plain = equivalent(atom)
+                one = with_fingers(self._table.setup, atom, plain)
+                found[self.position(atom)[0].round(6)] = (
+                    one.gap / plain.gap,
+                    one.breadth,
+                    one.slot,
+                    one.exponent,
+                )
+        self._places = np.array(sorted(found))
+        self._samples = np.log([found[place] for place in self._places]).T
 
 
 class FilmSizes:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class RetuningSettings:
-    # Budgets, in quick solves. One of more than `plain_unknowns` counts as many as its size squared says.
+    # Budgets, in quick solves. One of more than `plain_subcells` counts in proportion.
     descent_solves: int = 150
     restart_solves: int = 400
     margin_solves: int = 40
     settling_solves: int = 30
     fallback_solves: int = 1500  # for all other designs and cells together
-    plain_unknowns: int = 540  # 20 subcells
+    verdict_solves: int = 200  # what one on the polygons counts as
+    plain_subcells: int = 20
     fewest_steps: int = 6  # of a descent, however large the solves
 
     # Errors at which a step ends, or is not taken.
@@ -39,15 +40,16 @@ class RetuningSettings:
     restart_max_step: float = 1.0
 
     # The margin under process errors.
+    margin_steps: int = 8  # of a round
+    response_in_cost: float = 1.0  # the most that the response to errors weighs at the start of a round
+    worthwhile_margin: float = 0.15  # a round that lowers the corners' error by a smaller share is the last
     power_for_margin: float = 0.002  # what may be given up as drawn, unless the config asks for a yield
 
     # Anchoring on the verdict's model.
     most_anchors: int = 4
     trusted_step: float = 0.1  # rectangles that move less than this need no new anchor
-    anchor_agreement: float = 0.1  # other shapes are anchored until they turn out this near what was expected
-    large_offset: float = 0.01  # in S, from the coarse basis to the medium; that is then 0.1° off itself
-    most_unknowns_anchored: int = 6000
-    most_unknowns_refined: int = 3000
+    worth_an_anchor: float = 0.15  # the gain in error for which a mask that is good is solved again
+    shape_spreads: tuple[float, ...] = (0.04, 0.005)  # of the parameter, among shapes that become one
     rounding_damping: float = 1e-4  # of the largest curvature, while subcells make up for another's rounding
 
     # Other designs and cells.

@@ -5,7 +5,13 @@ import math
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_frequency
 from pipeline.spec import STAGES, Spec
-from pipeline.studies.waves import angle_homes, frequency_homes, frequency_span, highest_frequency
+from pipeline.studies.waves import (
+    angle_homes,
+    frequency_homes,
+    frequency_span,
+    highest_frequency,
+    lattice_height,
+)
 from scattering.constants import SPEED_OF_LIGHT
 
 FEWEST_POINTS = 3
@@ -28,11 +34,15 @@ def check_studies(spec: Spec, report: bool) -> None:
 def most_points(spec: Spec, cuts: int, frequency: float) -> int:
     """How many points a sweep of `cuts` waves may have, if it goes up to that frequency."""
     channels = (2 - spec.grounded) * math.ceil(2 * spec.period * frequency / SPEED_OF_LIGHT)
+    if height := lattice_height(spec):
+        channels *= 2 * math.ceil(2 * height * frequency / SPEED_OF_LIGHT)
     return min(_MOST_WAVES, _MOST_ROWS // channels, _MOST_ENTRIES // channels**2) // cuts
 
 
 def _check_yield(spec: Spec, on_metal: bool) -> None:
-    if not on_metal:
+    if spec.has_layouts:
+        cause = "is not studied for a layout; take it out"
+    elif not on_metal:
         cause = "needs a mask, and this config ends in a sheet design; take it out, or design the mask"
     elif not spec.targets:
         cause = "is the share of samples that meet the targets, and there are none; add a [[target]]"
@@ -45,7 +55,7 @@ def _check_yield(spec: Spec, on_metal: bool) -> None:
 
 def _check_sweeps(spec: Spec, on_metal: bool) -> None:
     top, highest = frequency_span(spec).high, highest_frequency(spec)
-    if on_metal and top > _METAL_REACH * highest:
+    if on_metal and not spec.has_layouts and top > _METAL_REACH * highest:
         cause = (
             f"reaches {format_frequency(top)}, and metal is swept to at most {_METAL_REACH} times the "
             f"highest frequency that it is made for; end by {format_frequency(_METAL_REACH * highest)}"

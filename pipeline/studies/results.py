@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from pipeline.records.verdict import Analysis, Findings
 from pipeline.spec import Spec
+from pipeline.studies.layout import CurrentMap
 from pipeline.studies.network import Network
 from pipeline.studies.pattern import Sample
 from pipeline.studies.sweeps import Sweep
@@ -18,6 +19,7 @@ _HOPELESS_ERROR = 0.05  # in S; a model further from convergence than this is no
 class Studies:
     findings: Findings
     views: tuple[View, ...] = ()
+    currents: CurrentMap | None = None  # of a layout
     sample: Sample | None = None
     basis_offset: float = 0.0  # the largest difference in S between the quick model and the verdict's
     top_offset: float = 0.0  # the same at the top of a frequency sweep that goes far beyond the design
@@ -50,6 +52,8 @@ class Studies:
 
     @property
     def model_name(self) -> str:
+        if self.spec.has_layouts:
+            return "the layout's own polygons"
         if self.on_metal:
             return "the drawn metal's quick full-wave model"
         return f"the {self.best.name} sheet model"

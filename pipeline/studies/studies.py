@@ -14,12 +14,19 @@ from pipeline.spec import Span
 from pipeline.studies.anchor import Anchor, AnchoredSolutions
 from pipeline.studies.conclusions import concluded
 from pipeline.studies.effort import Effort
+from pipeline.studies.layout import current_map, solve_if_possible
 from pipeline.studies.network import MOST_PORTS, pinned, solve_network
 from pipeline.studies.pattern import finite_sample
 from pipeline.studies.ports import PortSet
 from pipeline.studies.quick_metal import QuickMetal
 from pipeline.studies.results import Studies
-from pipeline.studies.sweeps import DEFAULT_POINTS, even_grid, sweep_angle, sweep_frequency
+from pipeline.studies.sweeps import (
+    DEFAULT_POINTS,
+    even_grid,
+    solves_every_point,
+    sweep_angle,
+    sweep_frequency,
+)
 from pipeline.studies.tolerance import study_tolerance
 from pipeline.studies.views import View, shown_waves, view_group
 from pipeline.studies.waves import (
@@ -34,14 +41,18 @@ from pipeline.studies.waves import (
 from pipeline.targets.solutions import Solutions, Wave
 from scattering.channels import Model
 from scattering.constants import SPEED_OF_LIGHT
+from scattering.metal.polygons.model import PolygonModel
 
+_LAYOUT_EFFORT = Effort(4.0)
 _FAR_BEYOND = 1.5  # times the highest design frequency: the quick model is checked again up there
 
 
 def run_studies(findings: Findings, context: Context, yield_only: bool = False) -> Studies:
     """Its `findings` are these, with what the studies add to the verdict."""
     studies = Studies(findings)
-    if studies.solvable and studies.on_metal:
+    if studies.solvable and studies.spec.has_layouts:
+        studies = _study_layout(studies, context)
+    elif studies.solvable and studies.on_metal:
         studies = _study_mask(studies, context, yield_only)
     elif studies.solvable and not yield_only:
         studies = _study_sheets(studies, context)
@@ -56,6 +67,17 @@ def _study_sheets(studies: Studies, context: Context) -> Studies:
     studies = _with_views(studies, model, solutions, effort, context)
     studies = _with_frequency_sweep(studies, frequency_span(studies.spec), solutions, effort, context)
     return _with_angles_and_network(studies, solutions, effort, context)
+
+
+def _study_layout(studies: Studies, context: Context) -> Studies:
+    model = cast(PolygonModel, studies.best.model)
+    solutions = Solutions(partial(solve_if_possible, model, model.height), model.period, context.parallel_map)
+    for illumination, solution in studies.best.far_fields:
+        solutions.record(illumination, solution)
+    context.progress("currents")
+    studies = replace(studies, currents=current_map(model, design_waves(studies.spec)[0]))
+    studies = _with_frequency_sweep(studies, frequency_span(studies.spec), solutions, _LAYOUT_EFFORT, context)
+    return _with_angles_and_network(studies, solutions, _LAYOUT_EFFORT, context)
 
 
 def _study_mask(studies: Studies, context: Context, yield_only: bool) -> Studies:
@@ -115,7 +137,7 @@ def _with_angles_and_network(
     context.progress("channel network")
     if studies.frequency:
         grid = even_grid(studies.frequency.span, spec.sweep.points or DEFAULT_POINTS)
-    network = solve_network(port_set, grid, solutions, None if spec.sweep.points else effort)
+    network = solve_network(port_set, grid, solutions, None if solves_every_point(spec) else effort)
     if studies.basis_offset and (better := port_set.matrix_from(studies.best.far_fields)) is not None:
         network = pinned(network, better)
     return replace(studies, network=network)

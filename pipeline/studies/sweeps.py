@@ -85,6 +85,11 @@ def even_grid(span: Span, points: int) -> RealArray:
     return np.array([float(f"{value:.13g}") for value in values])
 
 
+def solves_every_point(spec: Spec) -> bool:
+    """`sweep.points` asks for that, except of a layout, whose solves are too dear."""
+    return bool(spec.sweep.points) and not spec.has_layouts
+
+
 def sweep_frequency(
     spec: Spec, span: Span, outcomes: Sequence[Outcome], solutions: Solutions, effort: Effort
 ) -> Sweep:
@@ -113,7 +118,9 @@ def sweep_angle(spec: Spec, outcomes: Sequence[Outcome], solutions: Solutions, e
     wavelengths = solutions.period * max(frequencies) / SPEED_OF_LIGHT
     steepest = max(abs(wave.incidence) for wave in design_waves(spec))
     widest = max(_WIDEST_ANGLE, steepest + (90 - steepest) * 0.4)
-    is_long = wavelengths >= _LONG_PERIOD and len(frequencies) == 1 and not spec.sweep.points
+    is_long = (
+        wavelengths >= _LONG_PERIOD and len(frequencies) == 1 and not (spec.sweep.points or spec.azimuth)
+    )
 
     def grid_of(points: int) -> RealArray:
         if spec.sweep.incidence:
@@ -141,20 +148,22 @@ def _sampled(
     solutions: Solutions,
     effort: Effort,
 ) -> tuple[RealArray, bool]:
-    """The sweep's points, and whether it lost some. A number that the config sets is kept, and all solved."""
-    if spec.sweep.points:
-        return grid_of(spec.sweep.points), False
-    points = max(FEWEST_POINTS, min(DEFAULT_POINTS, most_points(spec, len(cuts), highest)))
-    grid, most = grid_of(points), effort.solves(_SOLVES[axis])
+    """The sweep's points, and whether it lost some. A number that the config sets is kept."""
+    if solves_every_point(spec):
+        return grid_of(spec.sweep.points or 0), False
+    usual = spec.sweep.points or DEFAULT_POINTS
+    points = spec.sweep.points or max(FEWEST_POINTS, min(usual, most_points(spec, len(cuts), highest)))
+    grid = grid_of(points)
+    most = len(grid) * len(cuts) if spec.sweep.points else effort.solves(_SOLVES[axis])
     waves = [[home.moved(axis, x) for x in grid.tolist()] for home in cuts]
     cost = solutions.count_unsolved(wave.illumination for cut in waves for wave in cut)
     lines = [_line(axis, cut, solutions.period) for cut in waves]
     if (effort.is_dear or cost > most) and sample(lines, solutions, most, lattice_height(spec)):
         known = [all(solutions.is_known(cut[n].illumination) for cut in waves) for n in range(len(grid))]
         if sum(known) >= min(FEWEST_POINTS, len(grid)):
-            return grid[known], points < DEFAULT_POINTS or not all(known)
+            return grid[known], points < usual or not all(known)
     if cost <= most:
-        return grid, points < DEFAULT_POINTS
+        return grid, points < usual
     affordable = points * most // cost
     return grid_of(max(FEWEST_POINTS, affordable - 1 + affordable % 2)), True  # odd, to keep the middle
 
@@ -163,6 +172,12 @@ def _line(axis: Axis, waves: Sequence[Wave], period: float) -> Line:
     """Where S is to be fitted. Every angle is an order, or the twin of one, of a wave with 0 ≤ k_z ≤ β/2."""
     if axis == "frequency":
         return {wave.frequency: wave.illumination for wave in waves}
+    if waves[0].azimuth:
+        return {
+            wave.incidence: wave.illumination
+            for wave in waves
+            if wave.incidence >= 0 or wave.moved(axis, -wave.incidence) not in waves
+        }
     line = {}
     for illumination in (wave.illumination for wave in waves):
         folded = abs(math.remainder(illumination.tangential_wavenumber, 2 * math.pi / period))

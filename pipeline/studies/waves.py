@@ -27,7 +27,8 @@ def design_waves(spec: Spec) -> tuple[Wave, ...]:
     named = {wave.incidence for wave in waves}
     others = evenly([angle for angle in spec.incidences if angle not in named], _MOST_UNTARGETED_WAVES)
     waves += [Wave(spec.frequency, spec.polarization, angle) for angle in others]
-    return tuple(dict.fromkeys(waves)) or (Wave(spec.frequency, spec.polarization, 0.0),)
+    waves = waves or [Wave(spec.frequency, spec.polarization, 0.0)]
+    return tuple(wave._replace(azimuth=spec.azimuth) for wave in dict.fromkeys(waves))
 
 
 def frequency_homes(spec: Spec) -> list[Wave]:
@@ -81,7 +82,7 @@ def frequency_span(spec: Spec) -> Span:
 
 def lattice_height(spec: Spec) -> float | None:
     """The period along y, where the model has orders along y and both polarisations: a layout's."""
-    return None
+    return spec.cells.height if spec.has_layouts else None
 
 
 def is_range(span: Span) -> bool:

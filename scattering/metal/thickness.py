@@ -69,7 +69,7 @@ def inductive_gap(
 
 
 def plane_doubt(thickness: float, frequency: float) -> float:
-    """The error in S, all of it phase, from thin metal's having no height: a wave may turn at its top face."""
+    """The error in S, all of it phase, because a wave may turn at the metal's top face."""
     return 2 * vacuum_wavenumber(frequency) * thickness
 
 

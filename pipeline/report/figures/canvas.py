@@ -107,7 +107,9 @@ def legend(figure: Figure, axes: Sequence[Axes], columns: int = 4) -> None:
 
 def _svg(figure: Figure, name: str) -> str:
     text = io.StringIO()
-    figure.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    figure.savefig(
+        text, format="svg", dpi=_PNG_DPI, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    )
     svg = text.getvalue()
     # Inside a page it needs no prologue, namespaces or style sheet, and its groups' ids would repeat.
     view_box = re.findall(r'viewBox="[^"]*"', svg)[0]

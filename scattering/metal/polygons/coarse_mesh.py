@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,8 +22,10 @@ from scattering.metal.polygons.triangulation import Triangulation
 
 MOST_COARSE_VERTICES = 1500  # of an island; its finer levels would be beyond any limit
 
-_DEPTH = 0.9  # of the band along an edge, in lengths of its arcs
+_DEPTH = 0.75  # of the band along an edge, in lengths of its arcs
 _LONGEST_INNER_SIDE = 1.6  # in lengths of an arc at that place
+_GROWTH = 0.7  # of that length with the distance from the outline
+_MOST_ELEMENTS_FOR_THREE_LAYERS = 100
 _WIDEST_ANGLE = math.radians(150)  # of a quadrilateral
 
 
@@ -38,6 +41,11 @@ class CoarseMesh:
     rings: tuple[tuple[Arc, ...], ...]  # their arcs start at the first vertices, in order
     on_edge: np.ndarray  # of each vertex
     gaps: RealArray  # from each vertex on an edge to the metal that faces it
+
+    @property
+    def layers(self) -> int:
+        """In the band along an edge, for each division of a side. A third is cheap on a simple shape."""
+        return 3 if len(self.elements) <= _MOST_ELEMENTS_FOR_THREE_LAYERS else 2
 
 
 def coarse_mesh(
@@ -66,9 +74,15 @@ def coarse_mesh(
     spacing = np.minimum((np.abs(after) + np.abs(before)) / 2, 2 * np.minimum(np.abs(after), np.abs(before)))
     depths = np.minimum(_DEPTH * spacing * mitre, surroundings.distance_along(points, inward) / 2)
     inner = (points + depths * inward)[leaving & arriving]
-    _insert_apart(triangulation, inner, (depths / mitre)[leaving & arriving], polygon.boundary, points)
+    _insert_apart(triangulation, inner, (depths / mitre)[leaving & arriving], polygon.boundary)
     on_edge = set(np.flatnonzero(leaving | arriving).tolist())
-    _refine(triangulation, on_edge, surroundings)
+    arc_lengths = (np.abs(after) + np.abs(before)) / 2
+
+    def side_length(places: ComplexArray) -> RealArray:
+        from_outline = (arc_lengths + _GROWTH * np.abs(places[:, None] - points)).min(axis=1)
+        return _LONGEST_INNER_SIDE * np.minimum(from_outline, surroundings.arc_length(places))
+
+    _refine(triangulation, on_edge, side_length)
 
     # Where a seam meets an edge, both of its sides need the same layers.
     gaps = surroundings.distance_along(points, -inward)
@@ -116,7 +130,6 @@ def _insert_apart(
     points: ComplexArray,
     depths: RealArray,
     outline: shapely.Geometry,
-    taken: ComplexArray,
 ) -> None:
     """Add the inner corners of the band along the edges; close ones merge."""
     clear = shapely.distance(shapely.points(as_pairs(points)), outline) > 0.55 * depths
@@ -130,14 +143,16 @@ def _insert_apart(
             free &= distances > 0.6 * depths
 
 
-def _refine(triangulation: Triangulation, on_edge: set[int], surroundings: Surroundings) -> None:
+def _refine(
+    triangulation: Triangulation, on_edge: set[int], side_length: Callable[[ComplexArray], RealArray]
+) -> None:
     """Halve the sides that are too long, and those that run from one edge of the metal to another."""
     while True:
         _check_count(len(triangulation.points))
         edges = triangulation.inner_edges()
         ends = np.array(triangulation.points)[np.array(edges, dtype=np.int64).reshape(-1, 2)]
         lengths, middles = np.abs(ends[:, 1] - ends[:, 0]), ends.mean(axis=1)
-        excess = lengths / (_LONGEST_INNER_SIDE * surroundings.arc_length(middles))
+        excess = lengths / side_length(middles)
         chosen = [number for number in np.argsort(-np.round(excess, 4), kind="stable") if excess[number] > 1]
         chosen = chosen or [number for number in np.argsort(lengths) if on_edge.issuperset(edges[number])]
         if not chosen:

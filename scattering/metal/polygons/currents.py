@@ -81,9 +81,6 @@ class Currents:
 
 def _matches(values: IntArray, keys: IntArray, columns: int | None = None) -> sparse.csr_array:
     """1 where a value equals a key; (value, key)."""
-    order = np.argsort(keys)
-    found = order[np.searchsorted(keys, values, sorter=order) % len(keys)]
-    rows = np.flatnonzero(keys[found] == values)
-    return sparse.csr_array(
-        (np.ones(len(rows)), (rows, found[rows])), shape=(len(values), columns or len(keys))
-    )
+    order, rows = np.argsort(keys), np.flatnonzero(np.isin(values, keys))
+    found = order[np.searchsorted(keys, values[rows], sorter=order)]
+    return sparse.csr_array((np.ones(len(rows)), (rows, found)), shape=(len(values), columns or len(keys)))

@@ -41,6 +41,19 @@ def interaction(
     return Interaction(charge + 1j * parts[1] if 1 in parts else charge, current)
 
 
+def retarded_potentials(test: Mesh, source: Mesh, offset: complex, sources: RealArray) -> RealArray:
+    """The kernel −r/2π applied to sources (kind, element, current). It is mild, so centres are enough."""
+    left, right = _squared_distances(test.centres, source.centres + offset)
+    left = np.column_stack([left, test.second_moments[0] / 2, np.ones(len(left))])
+    right = np.vstack([right, np.ones(right.shape[1]), source.second_moments[0] / 2])
+    flat = np.hstack(list(sources)).astype(np.float32)
+    potentials = [
+        np.sqrt(np.abs(left[start : start + 64] @ right, dtype=np.float32)) @ flat
+        for start in range(0, len(left), 64)
+    ]
+    return np.array(np.hsplit(np.concatenate(potentials), len(sources)), dtype=float) / (-2 * math.pi)
+
+
 def _quadratic_forms(
     test: ComplexArray, source: ComplexArray, *coefficients: tuple[RealArray, ComplexArray]
 ) -> tuple[RealArray, RealArray]:

@@ -4,6 +4,9 @@ A current harmonic J makes the field −[Z_TE J + (Z_TM − Z_TE) k (k·J)/k²]:
 At large k each tends to a factor times a static kernel, 1/k + Σ w exp(−k²τ²), in which the Gaussians stand
 for nearby interfaces. In space that is 1/2πr + Σ w exp(−r²/4τ²)/4πτ². Ewald's split at a width t leaves
 erf(kt)/k and the Gaussians up to τ = t as the short-range part. It does not depend on the frequency.
+
+The next term of either kernel, retardation, falls as 1/k³, which is −r/2π in space. It is split in the same
+way, and its factor is matched just beyond the Floquet sum's cutoff. That sum can then be three times shorter.
 """
 
 import math
@@ -11,7 +14,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import erf
+from scipy.special import erf, erfc, gammainc
 
 from scattering.conductors import PERFECT
 from scattering.constants import SPEED_OF_LIGHT, VACUUM_IMPEDANCE, ComplexArray, RealArray
@@ -90,6 +93,22 @@ class GaussianTable:
             self.values.shape[1] - 1,
             dtype=np.intp,
         )
+
+
+def retardation_spectrum(wavenumbers: RealArray, split: float) -> RealArray:
+    """The short-range part of 1/k³ = (4/√π) ∫ τ² exp(−k²τ²) dτ, which is the integral up to τ = t."""
+    scaled = np.maximum(wavenumbers * split, 1e-12)
+    return gammainc(1.5, scaled**2) * (split / scaled) ** 3
+
+
+def smooth_retardation(distances: RealArray, split: float, whole_is_known: bool) -> RealArray:
+    """The same in space; less −r/2π, if that is integrated over the elements."""
+    scaled = distances / (2 * split)
+    return (
+        split
+        / math.pi
+        * (np.exp(-(scaled**2)) / math.sqrt(math.pi) + scaled * (whole_is_known - erfc(scaled)))
+    )
 
 
 def _gaussians(widths: RealArray, squares: RealArray) -> RealArray:

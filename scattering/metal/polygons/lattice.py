@@ -111,12 +111,15 @@ def coarse_meshes(lattice: Lattice, wavenumber: float) -> list[CoarseMesh]:
             for (other, offset), height in zip(near, heights, strict=True)
             if height == 0
         ]
-        places = np.concatenate([corners[other] + offset for other, offset in near])
-        levels = np.repeat(heights, [len(corners[other]) for other, _ in near])
+        places = np.concatenate([corners[other][0] + offset for other, offset in near])
+        turns = np.concatenate([corners[other][1] for other, _ in near])
+        levels = np.repeat(heights, [len(corners[other][0]) for other, _ in near])
         close = _distance_to_box(places, shape.half_size) < arc
         meshes.append(
             _valid_mesh(
-                shape, lattice.cell, Surroundings(np.concatenate(in_plane), places[close], levels[close], arc)
+                shape,
+                lattice.cell,
+                Surroundings(np.concatenate(in_plane), places[close], turns[close], levels[close], arc),
             )
         )
     return meshes
@@ -133,7 +136,7 @@ def _valid_mesh(shape: Island, cell: RealArray, surroundings: Surroundings) -> C
     for most_sag in 0.25 / 3.0 ** np.arange(5):
         coarse = coarse_mesh(shape.rings, cell, surroundings, most_sag)
         if coarse is not None and all(
-            subdivide(coarse, divisions).areas.min() > 0 for divisions in (1, 2, 4)
+            subdivide(coarse, divisions).areas.min() > 0 for divisions in (1, 2, 3)
         ):
             return coarse
     z, y = shape.centre * 1e6

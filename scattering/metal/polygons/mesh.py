@@ -1,7 +1,7 @@
 """An island's mesh at one level: each coarse element in columns, and in layers that thin towards an edge."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -9,7 +9,6 @@ from scattering.constants import ComplexArray, IntArray, RealArray
 from scattering.metal.polygons.coarse_mesh import CoarseMesh
 from scattering.metal.polygons.outline import Arc
 
-LAYERS = 2  # in the band along an edge, for each division of a coarse side
 _GRADING = 1.4  # the k-th layer from an edge ends at a depth that grows as k to twice this power
 
 
@@ -94,21 +93,25 @@ class Mesh:
 
 
 def element_count(coarse: CoarseMesh, divisions: int) -> int:
-    return divisions**2 * int(np.where(coarse.on_edge[coarse.elements[:, 0]], LAYERS, 1).sum())
+    return divisions**2 * int(np.where(coarse.on_edge[coarse.elements[:, 0]], coarse.layers, 1).sum())
 
 
 def subdivide(coarse: CoarseMesh, divisions: int) -> Mesh:
     nodes = coarse.points.tolist()
     sides: dict[tuple[int, int], list[int]] = {}
+    even = np.linspace(0, 1, divisions + 1)
 
     def add(points: ComplexArray) -> list[int]:
         nodes.extend(points.tolist())
         return list(range(len(nodes) - len(points), len(nodes)))
 
+    @cache
     def shares(a: int, b: int) -> RealArray:
         if coarse.on_edge[a] and not coarse.on_edge[b]:
-            return _layers(abs(coarse.points[b] - coarse.points[a]) / coarse.gaps[a], LAYERS * divisions)
-        return np.linspace(0, 1, divisions + 1)
+            return _layers(
+                abs(coarse.points[b] - coarse.points[a]) / coarse.gaps[a], coarse.layers * divisions
+            )
+        return even
 
     def side(a: int, b: int) -> list[int]:
         """The nodes from one coarse vertex to another."""
@@ -133,7 +136,7 @@ def subdivide(coarse: CoarseMesh, divisions: int) -> Mesh:
                 sides[a, b] = [a, *add(points[1:]), b]
 
     elements = []
-    across = np.linspace(0, 1, divisions + 1)[1:-1]
+    across = even[1:-1]
     for a, b, c, d in coarse.elements.tolist():
         grid = np.empty((len(side(a, d)), divisions + 1), dtype=np.int64)
         grid[0], grid[-1], grid[:, 0], grid[:, -1] = side(a, b), side(d, c), side(a, d), side(b, c)
@@ -163,7 +166,7 @@ def _layers(depth_in_gaps: float, count: int) -> RealArray:
     Beside a gap g the charge falls as 1/sqrt(d (d + g)), so steps in asinh sqrt(d/g) hold equal charges.
     """
     stretch = np.arcsinh(np.sqrt(depth_in_gaps))
-    return (np.sinh(stretch * np.linspace(0, 1, count + 1) ** _GRADING) / np.sinh(stretch)) ** 2
+    return (np.sinh(stretch * (np.arange(count + 1) / count) ** _GRADING) / np.sinh(stretch)) ** 2
 
 
 def _outline_points(ring: tuple[Arc, ...], divisions: int) -> ComplexArray:

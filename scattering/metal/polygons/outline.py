@@ -14,7 +14,10 @@ _CORNER_TURN = math.radians(28)  # gentler turns are part of a curve…
 _KINK = 0.03  # …unless the turn times the shorter side exceeds this share of the longest arc
 _GROWTH = 1.0  # of an arc's length with the distance from a corner
 _CORNER_ARC = 2.5  # an arc's length at a corner, in distances to the nearest other edge
-_SHARP_TURN = math.radians(60)  # of an outer corner towards which the columns crowd
+_SHARP_CORNER_ARC = 1.2
+_LONGEST_CORNER_ARC = 0.35  # of the longest arc
+_CROWDING = 1.7  # the k-th column from such a corner ends at a distance that grows as k to this power
+_SHARP_TURN = math.radians(80)  # at such an outer corner the columns crowd as well
 
 
 def as_complex(points: RealArray) -> ComplexArray:
@@ -44,29 +47,31 @@ def corner_indices(ring: Ring, longest: float) -> tuple[np.ndarray, RealArray]:
     return np.flatnonzero((np.abs(turns) > _CORNER_TURN) | kinked | on_seam | np.roll(on_seam, 1)), turns
 
 
-def true_corners(rings: tuple[Ring, ...], longest: float) -> ComplexArray:
-    corners = []
+def true_corners(rings: tuple[Ring, ...], longest: float) -> tuple[ComplexArray, RealArray]:
+    """The corners of the metal, and the turn at each."""
+    corners, angles = [], []
     for ring in rings:
-        found, on_seam = corner_indices(ring, longest)[0], ring.seams.any(axis=1)
-        corners.append(as_complex(ring.points)[found[~(on_seam | np.roll(on_seam, 1))[found]]])
-    return np.concatenate(corners)
+        (found, turns), on_seam = corner_indices(ring, longest), ring.seams.any(axis=1)
+        found = found[~(on_seam | np.roll(on_seam, 1))[found]]
+        corners.append(as_complex(ring.points)[found])
+        angles.append(turns[found])
+    return np.concatenate(corners), np.concatenate(angles)
 
 
 class Surroundings:
     """The edges and corners of all metal near an island, its own among them. They set the mesh's sizes."""
 
     def __init__(
-        self, edges: ComplexArray, corners: ComplexArray, heights: RealArray, longest: float
+        self, edges: ComplexArray, corners: ComplexArray, turns: RealArray, heights: RealArray, longest: float
     ) -> None:
         """`heights` are those of the corners above or below the island's sheet; the edges lie in it."""
         self.longest = longest
         self._edges, self._corners, self._heights = edges, corners, heights
         self._tree = shapely.STRtree(shapely.linestrings(as_pairs(edges)))
-        around = np.exp(2j * np.pi * (np.arange(8) + 0.1) / 8)
-        clearances = self.distance_along(np.repeat(corners, 8), np.tile(around, len(corners))).reshape(-1, 8)
-        self._corner_arcs = np.where(
-            heights > 0, heights, np.minimum(_CORNER_ARC * clearances.min(axis=1), longest / 2)
-        )
+        around = np.exp(2j * np.pi * (np.arange(16) + 0.5) / 16)
+        rays = self.distance_along(np.repeat(corners, 16), np.tile(around, len(corners))).reshape(-1, 16)
+        arcs = rays.min(axis=1) * np.where(np.abs(turns) > _SHARP_TURN, _SHARP_CORNER_ARC, _CORNER_ARC)
+        self._corner_arcs = np.where(heights > 0, heights, np.minimum(arcs, _LONGEST_CORNER_ARC * longest))
 
     def arc_length(self, points: ComplexArray) -> RealArray:
         """How long the coarse mesh's sides should be at these points."""
@@ -87,12 +92,6 @@ class Surroundings:
         np.minimum.at(distances, ray[beyond_start], hits[beyond_start])
         return distances
 
-    def distance_to_edge(self, points: ComplexArray) -> RealArray:
-        distances = np.full(len(points), np.inf)
-        (found, _), nearest = self._tree.query_nearest(shapely.points(as_pairs(points)), return_distance=True)
-        distances[found] = nearest
-        return distances
-
 
 @dataclass(frozen=True, eq=False)
 class Arc:
@@ -107,15 +106,9 @@ class Arc:
         """count + 1 points on the path, and the area that each chord between them cuts off the metal."""
         even = np.linspace(0, 1, count + 1)
         start, end = self.crowded
-        shares = (
-            0.5 - 0.5 * np.cos(np.pi * even)
-            if start and end
-            else even**1.7
-            if start
-            else 1 - (1 - even) ** 1.7
-            if end
-            else even
-        )
+        shares = np.where(start, even**_CROWDING, even)
+        if end:
+            shares = 0.5 - 0.5 * np.cos(np.pi * even) if start else 1 - (1 - even) ** _CROWDING
         path = self.path - self.path[0]
         lengths = _lengths(path)
         swept = np.append(0, np.cumsum((path[:-1].conj() * path[1:]).imag))

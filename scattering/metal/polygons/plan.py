@@ -19,7 +19,7 @@ MOST_ORDER_ISLANDS = 50_000  # Floquet orders times islands
 MOST_ORDERS = 6000
 MOST_GAUSS_POINTS = 60_000  # on one island; a thin slab needs many
 
-_DYNAMIC_CUTOFF = 10.0  # k over the medium's wavenumber, beyond which the kernels count as static
+_DYNAMIC_CUTOFF = 6.0  # k over the medium's wavenumber, beyond which two terms describe the kernels
 
 
 def band_top(lattice: Lattice, frequency: float) -> float:
@@ -79,7 +79,9 @@ class Plan:
 
     def cutoff(self, frequency: float) -> float:
         """The largest tangential wavenumber of the Floquet sum."""
-        return max(CUTOFF / self.split, _DYNAMIC_CUTOFF * _wavenumber(self.lattice, frequency))
+        densest = max((slab.permittivity for slab in self.lattice.stack.slabs), default=1.0)
+        guided = vacuum_wavenumber(frequency) * densest**0.5  # no guided wave is slower
+        return max(CUTOFF / self.split, _DYNAMIC_CUTOFF * _wavenumber(self.lattice, frequency), 2 * guided)
 
     def check_orders(self, frequency: float) -> None:
         orders = np.prod(1 + self.cutoff(frequency) * self.lattice.cell / math.pi) * math.pi / 4

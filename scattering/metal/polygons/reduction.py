@@ -11,16 +11,17 @@ import numpy as np
 from scattering.constants import RealArray
 from scattering.metal.polygons.currents import Currents
 from scattering.metal.polygons.grids import Grid, grid_of, polynomial_means
-from scattering.metal.polygons.integrals import Interaction, interaction
-from scattering.metal.polygons.kernels import CUTOFF, StaticKernel
+from scattering.metal.polygons.integrals import Interaction, interaction, retarded_potentials
+from scattering.metal.polygons.kernels import CUTOFF, StaticKernel, smooth_retardation
 from scattering.metal.polygons.lattice import Link
 from scattering.metal.polygons.mesh import Mesh
 from scattering.metal.polygons.plan import Plan
 from scattering.metal.polygons.responses import Responses
 
-THRESHOLD = 1e-2
-_MOST_ROUNDS = 16
-_DEGREE_DECAY = 0.25  # of the fields of distant islands, from one polynomial degree to the next
+_THRESHOLD = 7e-3  # of a response, beside that to a uniform field; S errs by about its square
+_MOST_ROUNDS = 12
+_MIXTURES = 24
+_DEGREE_DECAY = 0.1  # of the fields of distant islands, from one polynomial degree to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +35,17 @@ class ReducedShape:
 
 
 @dataclass(frozen=True, eq=False)
+class Coupling:
+    """The short-range matrices between two shapes, at every offset where they stand."""
+
+    links: list[Link]
+    blocks: np.ndarray  # (link, kernel, test current, source current), with the kernels of `System`
+
+
+@dataclass(frozen=True, eq=False)
 class Reduction:
     shapes: list[ReducedShape]
-    blocks: list[np.ndarray]  # for each link, (charge or current kernel, test current, source current)
+    couplings: list[Coupling]
 
 
 def reduce_cell(plan: Plan, level: int) -> Reduction:
@@ -55,10 +64,12 @@ def reduce_cell(plan: Plan, level: int) -> Reduction:
     islands = [
         Responses(Currents(mesh), own[shape], *plan.scales(shape)) for shape, mesh in enumerate(meshes)
     ]
-    fluxes, potentials = _krylov_spaces(plan, islands, close, THRESHOLD)
+    exchange = _Exchange(islands, close)
+    _find_currents(plan, islands, exchange)
 
     shapes, coarse_grids = [], []
-    for shape, island, basis in zip(plan.lattice.shapes, islands, fluxes, strict=True):
+    for shape, island in zip(plan.lattice.shapes, islands, strict=True):
+        basis = island.fluxes
         mesh, sources = island.currents.mesh, _sources(island.currents, basis)
         coarse_grids.append(grid_of(mesh, shape.half_size, sources, CUTOFF / plan.split))
         cutoff = plan.cutoff(plan.frequency)
@@ -69,64 +80,94 @@ def reduce_cell(plan: Plan, level: int) -> Reduction:
         )
         shapes.append(ReducedShape(mesh, sources, basis.T @ (island.currents.gram @ basis), grid))
 
-    blocks = []
+    blocks: dict[tuple[int, int], dict[Link, np.ndarray]] = {}
     for link in plan.links:
-        block = _smooth_block(
-            coarse_grids[link.test],
-            coarse_grids[link.source],
-            link,
-            plan.kernel(link),
-            link.to_itself or link in close,
+        test, source, kernel = shapes[link.test], shapes[link.source], plan.kernel(link)
+        is_close = link.to_itself or link in close
+        static, retarded = _smooth_blocks(
+            coarse_grids[link.test], coarse_grids[link.source], link, kernel, is_close
         )
-        if link.to_itself:
-            block = block + islands[link.test].projected(fluxes[link.test])
-            block = (block + block.swapaxes(1, 2)) / 2
-        elif link in close:
-            block = block + _tested(shapes[link.test].sources, potentials[link])
-        blocks.append(block)
-    return Reduction(shapes, blocks)
+        if is_close:
+            static = static + (
+                islands[link.test].projected()
+                if link.to_itself
+                else _tested(test.sources, np.concatenate(exchange.potentials[link], axis=2))
+            )
+            retarded += _tested(
+                test.sources, retarded_potentials(test.mesh, source.mesh, link.offset, source.sources)
+            )
+        block = np.concatenate([static, retarded])
+        if link.to_itself:  # half, since every block is added along with its transpose
+            block /= 2
+        blocks.setdefault((link.test, link.source), {})[link] = block
+    return Reduction(
+        shapes, [Coupling(list(group), np.array(list(group.values()))) for group in blocks.values()]
+    )
 
 
-def _krylov_spaces(
-    plan: Plan, islands: list[Responses], close: dict[Link, Interaction], threshold: float
-) -> tuple[list[RealArray], dict[Link, np.ndarray]]:
-    """Each shape's fluxes, and for each link the potentials of the source's currents on the test's mesh."""
-    fluxes: list[list[RealArray]] = [[] for _ in islands]
-    potentials: dict[Link, list[np.ndarray]] = {link: [] for link in close}
-    fields = [
-        [_smooth_fields(island, shape.half_size)]
+class _Exchange:
+    """The fields that the currents found so far make on their own island and on its neighbours."""
+
+    def __init__(self, islands: list[Responses], close: dict[Link, Interaction]) -> None:
+        self._islands, self._close = islands, close
+        self._known = [0] * len(islands)
+        self._fields: list[dict[object, tuple[int, list[RealArray]]]] = [{} for _ in islands]
+        self.potentials: dict[Link, list[np.ndarray]] = {link: [] for link in close}  # on the test's mesh
+
+    def update(self, shape: int) -> None:
+        island, first = self._islands[shape], self._known[shape]
+        if island.fluxes.shape[1] == first:
+            return
+        self._known[shape] = island.fluxes.shape[1]
+
+        def record(target: int, path: object, fields: RealArray) -> None:
+            self._fields[target].setdefault(path, (shape, []))[1].append(fields)
+
+        for number, fields in enumerate(island.own_fields(first)):
+            record(shape, number, fields)
+        sources = _sources(island.currents, island.fluxes[:, first:]).astype(np.float32)
+        for link, (charge, current) in self._close.items():
+            if link.source == shape:
+                self.potentials[link].append(_potentials(charge, current, sources))
+                record(
+                    link.test, link, _tested_field(self._islands[link.test], self.potentials[link][-1].real)
+                )
+            if link.test == shape:
+                backwards = _potentials(charge.T, current.T, sources).real
+                record(link.source, (link, "backwards"), _tested_field(self._islands[link.source], backwards))
+
+    def fields_on(self, shape: int, patterns: list[RealArray]) -> list[RealArray]:
+        """The tested fields of each shape's patterns of current."""
+        return [np.hstack(parts) @ patterns[source] for source, parts in self._fields[shape].values()]
+
+
+def _find_currents(plan: Plan, islands: list[Responses], exchange: _Exchange) -> None:
+    random = np.random.default_rng(0)
+    smooth = [
+        _smooth_fields(island, shape.half_size)
         for island, shape in zip(islands, plan.lattice.shapes, strict=True)
     ]
-
-    def add(shape: int, new: RealArray, sizes: RealArray) -> None:
-        fluxes[shape].append(new)
-        sizes = np.minimum(sizes, 1)
-        fields[shape].append(islands[shape].own_fields(new * sizes))
-        sources = _sources(islands[shape].currents, new).astype(np.float32)
-        for link, (charge, current) in close.items():
-            if link.source == shape:
-                potentials[link].append(_potentials(charge, current, sources))
-                fields[link.test].append(_tested_field(islands[link.test], potentials[link][-1].real * sizes))
-            if link.test == shape:
-                fields[link.source].append(
-                    _tested_field(
-                        islands[link.source], _potentials(charge.T, current.T, sources).real * sizes
-                    )
-                )
-
-    for shape, island in enumerate(islands):
-        if island.currents.mesh.seams:
-            add(shape, *island.seam_currents())
+    patterns = [island.likely_currents(np.zeros((island.fluxes.shape[1], 0))) for island in islands]
+    for shape in range(len(islands)):
+        exchange.update(shape)
+    growing = [True] * len(islands)
     for _ in range(_MOST_ROUNDS):
-        waiting, fields = fields, [[] for _ in islands]
         for shape, island in enumerate(islands):
-            if waiting[shape]:
-                new, sizes = island.extend(np.hstack(waiting[shape]), threshold)
-                if len(sizes):
-                    add(shape, new, sizes)
-    return [np.hstack(parts) for parts in fluxes], {
-        link: np.concatenate(parts, axis=2) for link, parts in potentials.items()
-    }
+            if not growing[shape]:
+                continue
+            fields = np.hstack([smooth[shape], *exchange.fields_on(shape, patterns)])
+            samples: list[RealArray] = []
+            added: list[int] = []
+            # Many fields have few responses between them, which random mixtures of them find.
+            while not added or added[-1] > 0.7 * _MIXTURES:
+                mixtures = fields @ random.standard_normal((fields.shape[1], _MIXTURES)) / _MIXTURES**0.5
+                responses, count = island.extend(mixtures, _THRESHOLD)
+                samples.append(responses)
+                added.append(count)
+            padded = [np.pad(sample, ((0, len(responses) - len(sample)), (0, 0))) for sample in samples]
+            patterns[shape] = island.likely_currents(np.hstack(padded) / len(samples) ** 0.5)
+            growing[shape] = added[0] > 0
+            exchange.update(shape)
 
 
 def _smooth_fields(island: Responses, half_size: RealArray) -> RealArray:
@@ -174,9 +215,16 @@ def _tested(sources: RealArray, potentials: np.ndarray) -> np.ndarray:
     return np.array([products[0], products[1] + products[2]])
 
 
-def _smooth_block(
-    test: Grid, source: Grid, link: Link, kernel: StaticKernel, whole_is_known: bool
-) -> np.ndarray:
-    values = kernel.smooth_part(np.abs(test.points[:, None] - source.points - link.offset), whole_is_known)
+def _smooth_blocks(
+    test: Grid, source: Grid, link: Link, kernel: StaticKernel, is_close: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """What the grids contribute to the static kernels, and to retardation."""
+    distances = np.abs(test.points[:, None] - source.points - link.offset)
+    static, retarded = (
+        kernel.smooth_part(distances, is_close),
+        smooth_retardation(distances, kernel.split, is_close),
+    )
     tests, sources = (grid.sources.reshape(3, len(grid.points), -1) for grid in (test, source))
-    return _tested(tests, _potentials(values[0], values[-1].real, sources))
+    return _tested(tests, _potentials(static[0], static[-1].real, sources)), _tested(
+        tests, retarded @ sources
+    )

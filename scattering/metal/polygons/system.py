@@ -9,13 +9,14 @@ from scipy.linalg import lu_factor, lu_solve
 
 from scattering.channels import Illumination, Ports
 from scattering.constants import ComplexArray, IntArray
-from scattering.metal.polygons.kernels import kernel_factors
+from scattering.metal.polygons.kernels import kernel_factors, retardation_spectrum
 from scattering.metal.polygons.plan import Plan
 from scattering.metal.polygons.reduction import Reduction
 from scattering.stack import plane_impedances
 
 # Below this k times the cell's size, an order's charge is rounding noise and its current is used instead.
 _UNIFORM = 1e-5
+_MATCHED_AT = 1.3  # cutoffs: where retardation's factor is taken from the true kernel
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,16 +70,17 @@ class System:
 
     def solve(self, ports: Ports) -> Solution:
         transforms, area = self._transforms(), self._lattice.cell.prod()
-        matrix = self._short_range()
-        self._add_floquet_sum(matrix, transforms)
+        factors, impedances = self._split_kernels()
+        matrix = self._short_range(factors)
+        self._add_floquet_sum(matrix, transforms, impedances)
         harmonic = {tuple(orders): number for number, orders in enumerate(self._harmonics.tolist())}
         radiated = transforms[
             1 - ports.transverse_electric,
             [harmonic[channel.order, channel.order_y] for channel in ports.channels],
         ]
         coupling = np.repeat(ports.coupling.T, [span.stop - span.start for span in self._sheets], axis=1)
-        factors = lu_factor(matrix.T, overwrite_a=True, check_finite=False)
-        currents = lu_solve(factors, (coupling * radiated.conj()).T, trans=1, check_finite=False)
+        triangles = lu_factor(matrix.T, overwrite_a=True, check_finite=False)
+        currents = lu_solve(triangles, (coupling * radiated.conj()).T, trans=1, check_finite=False)
 
         in_plane = self._harmonics[:, 1] == 0
         spectrum = np.stack([transforms[:, in_plane, span] @ currents[span] for span in self._sheets], axis=1)
@@ -93,9 +95,9 @@ class System:
             amplitudes,
         )
 
-    def _joined(self, values: ComplexArray, island: int) -> ComplexArray:
+    def _joined(self, values: ComplexArray, island: int, conjugate: bool = False) -> ComplexArray:
         """Merge the last axis's currents on both sides of each seam: what leaves enters the next cell."""
-        phases = self._phases[island]
+        phases = self._phases[island].conj() if conjugate else self._phases[island]
         if not len(phases):
             return values
         joined = values[..., len(phases) :].astype(complex)
@@ -126,47 +128,83 @@ class System:
             )
         return transforms
 
-    def _short_range(self) -> ComplexArray:
-        lattice, frequency = self._lattice, self._illumination.frequency
-        factors = kernel_factors(lattice.stack, frequency)
-        sums: dict[tuple[int, int], ComplexArray] = {}
-        for link, (charge, current) in zip(self._plan.links, self._reduction.blocks, strict=True):
-            sheet, other = lattice.shapes[link.test].sheet, lattice.shapes[link.source].sheet
-            block = factors[0, sheet, other] * charge + factors[1, sheet, other] * current
-            if link.to_itself:
-                block += (
-                    lattice.sheets[sheet].conductor.impedance(frequency)
-                    * self._reduction.shapes[link.test].gram
-                )
-            phases = np.exp(-1j * (link.pairs[:, 2:] * lattice.cell) @ self._bloch)
-            for (test, source), phase in zip(link.pairs[:, :2].tolist(), phases, strict=True):
-                sums[test, source] = sums.get((test, source), 0) + phase * block
-                if not link.to_itself:
-                    sums[source, test] = sums.get((source, test), 0) + phase.conjugate() * block.T
-        matrix = np.zeros((self.unknowns, self.unknowns), dtype=complex)
-        for (test, source), block in sums.items():
-            matrix[self._spans[test], self._spans[source]] = (
-                self._joined(self._joined(block, source).conj().T, test).conj().T
-            )
-        return matrix
+    def _split_kernels(self) -> tuple[ComplexArray, ComplexArray]:
+        """The short-range kernels' factors, and the impedance that is left for the Floquet sum.
 
-    def _add_floquet_sum(self, matrix: ComplexArray, transforms: ComplexArray) -> None:
+        The first is (static charge, static current, retarded charge or retarded current; sheet; sheet), and
+        the second (TE or TM, sheet, sheet, order).
+        """
         stack, frequency = self._lattice.stack, self._illumination.frequency
-        wavenumbers = np.linalg.norm(self._wavevectors, axis=1)
-        impedances = np.array(
+        matched = _MATCHED_AT * self._plan.cutoff(frequency)
+        wavenumbers = np.append(np.linalg.norm(self._wavevectors, axis=1), matched)
+        left = np.array(
             [
                 plane_impedances(stack, frequency, kind, wavenumbers, stack.sheet_planes)
                 for kind in ("TE", "TM")
             ]
         )
-        factors = kernel_factors(stack, frequency)
-        flat = transforms.reshape(-1, self.unknowns)
+
+        def subtract(charge: ComplexArray, current: ComplexArray) -> None:
+            left[...] -= [current, current + wavenumbers**2 * charge]
+
+        static, sheets = kernel_factors(stack, frequency), range(len(stack.sheet_planes))
+        spectra = np.array(
+            [
+                [self._plan.sheet_kernel(a, b).short_range_spectrum(wavenumbers) for b in sheets]
+                for a in sheets
+            ]
+        )
+        subtract(*(static[..., None] * np.moveaxis(spectra, 2, 0)))
+        retardation = retardation_spectrum(wavenumbers, self._plan.split)
+        electric, magnetic = left[..., -1] / retardation[-1]
+        retarded = np.array([(magnetic - electric) / matched**2, electric])
+        subtract(*(retarded[..., None] * retardation))
+        return np.concatenate([static, retarded]), left[..., :-1]
+
+    def _short_range(self, factors: ComplexArray) -> ComplexArray:
+        lattice, matrix = self._lattice, np.zeros((self.unknowns, self.unknowns), dtype=complex)
+
+        def add(test: int, source: int, block: ComplexArray) -> None:
+            matrix[self._spans[test], self._spans[source]] += self._joined(
+                self._joined(block, source).T, test, conjugate=True
+            ).T
+
+        for coupling in self._reduction.couplings:
+            pairs = np.concatenate([link.pairs for link in coupling.links])
+            links = np.repeat(np.arange(len(coupling.links)), [len(link.pairs) for link in coupling.links])
+            islands, rows = np.unique(pairs[:, 0] * len(lattice.islands) + pairs[:, 1], return_inverse=True)
+            phases = np.zeros((len(islands), len(coupling.links)), dtype=complex)
+            phases[rows, links] = np.exp(-1j * (pairs[:, 2:] * lattice.cell) @ self._bloch)
+            sheets = [lattice.islands[island].sheet for island in pairs[0, :2]]
+            weights = np.concatenate([phases, phases.conj()])[..., None] * factors[:, sheets[0], sheets[1]]
+            sums = _weighted_sums(weights, coupling.blocks)
+            for pair, forwards, backwards in zip(islands.tolist(), sums, sums[len(islands) :], strict=False):
+                test, source = divmod(pair, len(lattice.islands))
+                add(test, source, forwards)
+                add(source, test, backwards.T)
+        for number, island in enumerate(lattice.islands):
+            impedance = lattice.sheets[island.sheet].conductor.impedance(self._illumination.frequency)
+            if impedance:
+                add(number, number, impedance * self._shapes[number].gram)
+        return matrix
+
+    def _add_floquet_sum(
+        self, matrix: ComplexArray, transforms: ComplexArray, impedances: ComplexArray
+    ) -> None:
+        flat, area = transforms.reshape(-1, self.unknowns), self._lattice.cell.prod()
         for sheet, rows in enumerate(self._sheets):
-            for other, columns in enumerate(self._sheets):
-                charge, current = factors[:, sheet, other, None] * self._plan.sheet_kernel(
-                    sheet, other
-                ).short_range_spectrum(wavenumbers)
-                remainder = impedances[:, sheet, other] - [current, current + wavenumbers**2 * charge]
-                matrix[rows, columns] += (
-                    flat[:, rows].conj().T * (remainder.ravel() / self._lattice.cell.prod())
-                ) @ flat[:, columns]
+            fields = np.hstack(
+                [
+                    flat[:, columns] * impedances[:, sheet, other].reshape(-1, 1)
+                    for other, columns in enumerate(self._sheets)
+                ]
+            )
+            matrix[rows] += (flat[:, rows].conj().T / area) @ fields
+
+
+def _weighted_sums(weights: ComplexArray, blocks: np.ndarray) -> ComplexArray:
+    """Over the weights' last two axes and the blocks' first two. Real blocks are not copied to complex."""
+    if np.iscomplexobj(blocks):
+        return np.tensordot(weights, blocks)
+    real, imaginary = np.tensordot(np.array([weights.real, weights.imag]), blocks)
+    return real + 1j * imaginary

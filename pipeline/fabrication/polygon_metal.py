@@ -1,0 +1,108 @@
+"""Drawn metal of any shape on the polygon solver: a mask of our own, or a user's layout."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from layouts.unit_cell import moved
+from pipeline.fabrication.doubt import with_doubt
+from pipeline.fabrication.metal_protocol import MetalModel
+from pipeline.fabrication.process_errors import Perturbation
+from scattering.channels import Illumination, Scattering
+from scattering.metal.polygons.geometry import MetalSheet, periodic_metal
+from scattering.metal.polygons.model import PolygonModel
+from scattering.metal.rectangles.patches import Channels
+from scattering.stack import Stack
+
+_NOMINAL_UNKNOWNS = 1000  # a solve on the coarsest mesh costs about as much as rectangles with this many
+
+
+@dataclass(frozen=True)
+class PolygonMetal:
+    """A mask has a `stand_in` of rectangles as its quick model. A layout has the coarsest mesh."""
+
+    shapes: PolygonModel
+    stand_in: MetalModel | None = None
+    doubt: Perturbation | None = None  # as large as what thickness and tables leave uncertain
+    # The first solve takes seconds, so solutions travel with the model to other processes.
+    solved: dict[Illumination, Scattering] = field(default_factory=dict, compare=False)
+
+    @property
+    def stack(self) -> Stack:
+        return self.shapes.stack
+
+    @property
+    def period(self) -> float:
+        return self.shapes.period
+
+    @property
+    def atom_counts(self) -> tuple[int, ...]:
+        return self.stand_in.atom_counts if self.stand_in else (0,) * len(self.shapes.sheets)
+
+    @property
+    def unknowns(self) -> int:
+        return self.stand_in.unknowns if self.stand_in else _NOMINAL_UNKNOWNS
+
+    def polygons(self) -> PolygonModel:
+        return self.shapes
+
+    def quick(self) -> MetalModel:
+        return self.stand_in.quick() if self.stand_in else PolygonMetal(replace(self.shapes, level=0))
+
+    def solve(self, illumination: Illumination) -> Scattering:
+        if illumination not in self.solved:
+            solution = self.shapes.solve(illumination)
+            self.solved[illumination] = _in_plane(solution) if self.stand_in else solution
+        return with_doubt(self.solved[illumination], self, self.doubt, illumination)
+
+    def perturbed(self, errors: Perturbation) -> Self:
+        """Every edge moves by half the etch. The atoms' own etches reach only the stand-in."""
+        sheets = tuple(
+            replace(sheet, metal=moved(self._etched(sheet, errors.etch_bias), shift))
+            for sheet, shift in zip(self.shapes.sheets, errors.shifts, strict=True)
+        )
+        shapes = replace(self.shapes, stack=errors.stack(self.stack), sheets=sheets)
+        return replace(
+            self, shapes=shapes, stand_in=self.stand_in and self.stand_in.perturbed(errors), solved={}
+        )
+
+    def quick_columns(self, illumination: Illumination, incoming: Channels) -> Scattering:
+        assert self.stand_in is not None, "a layout is solved whole"
+        return self.stand_in.quick_columns(illumination, incoming)
+
+    def gap_derivatives(self, illumination: Illumination, incoming: Channels = None) -> Scattering:
+        assert self.stand_in is not None, "a layout has no atoms"
+        return self.stand_in.gap_derivatives(illumination, incoming)
+
+    def _etched(self, sheet: MetalSheet, bias: float) -> BaseGeometry:
+        if not bias:
+            return sheet.metal
+        cell = self.shapes.period, self.shapes.height
+        drawn = periodic_metal(replace(sheet, inverted=False), *cell)
+        return grown(drawn, (bias if sheet.inverted else -bias) / 2, (0, 0, *cell))
+
+
+def grown(metal: BaseGeometry, distance: float, cell: tuple[float, float, float, float]) -> BaseGeometry:
+    """The metal in a cell (left, bottom, right, top) of a lattice, with every true edge moved outwards."""
+    steps = np.subtract(cell[2:], cell[:2])
+    # A hair of growth first joins the copies, whose borders may differ in the last digit.
+    hair = 1e-9 * steps.max()
+    copies = [moved(metal, (i * steps[0], j * steps[1])) for i in (-1, 0, 1) for j in (-1, 0, 1)]
+    joined = shapely.union_all(shapely.buffer(copies, hair, join_style="mitre"))
+    return joined.buffer(distance - hair, join_style="mitre").intersection(shapely.box(*cell))
+
+
+def _in_plane(solution: Scattering) -> Scattering:
+    """Only the channels that a mask's other models have. What the rest carry counts as an error in power."""
+    kept = np.array([not (one.order_y or one.cross_polarized) for one in solution.channels])
+    stray = float((np.abs(solution.matrix[~kept][:, kept]) ** 2).sum(axis=0).max(initial=0.0))
+    return replace(
+        solution,
+        channels=tuple(one for one, is_kept in zip(solution.channels, kept, strict=True) if is_kept),
+        matrix=solution.matrix[kept][:, kept],
+        currents=solution.currents[..., kept],
+        power_error=solution.power_error and solution.power_error + stray,
+    )
