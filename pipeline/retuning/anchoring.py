@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -27,45 +28,52 @@ def on_finer_basis(descent: Descent, atoms: SheetAtoms) -> SheetAtoms:
 def on_real_shapes(descent: Descent, atoms: SheetAtoms) -> tuple[SheetAtoms, float]:
     """The best atoms that were solved on their polygons, and their worst error with the solver's added."""
     problem, steps = descent.problem, descent.problem.steps_within(SETTINGS.settling_solves)
-    rectangles, atoms = _with_few_shapes(descent, atoms)
     best = atoms, math.inf
     for _ in range(SETTINGS.most_anchors):
         error, anchored = problem.anchor_on_verdict(atoms), problem.position(atoms)
         best = min(best, (atoms, error), key=lambda one: one[1])
-        rectangles = _holding(descent, anchored, rectangles.lower == rectangles.upper)
-        mover, position = rectangles, rectangles.settle(anchored, steps)
+        # A shape that changes is meshed anew, which moves the anchor a little; so the rectangles go first.
+        mover = _holding(descent, anchored, problem.shaped(atoms))
+        position = mover.settle(anchored, steps)
+        if problem.error(position) > SETTINGS.ample:
+            mover, position = descent, descent.settle(position, steps)
         gain = problem.error(anchored) - problem.error(position)
-        if error - gain > SETTINGS.good:
-            mover, position = descent, descent.settle(anchored, steps)
-            gain = problem.error(anchored) - problem.error(position)
-        if gain < (SETTINGS.worth_an_anchor if error <= SETTINGS.good else SETTINGS.settled):
+        if gain < (SETTINGS.worth_an_anchor if error <= SETTINGS.good else SETTINGS.worth_a_retry * error):
             break
         atoms = onto_grid(mover, position)
     return best
 
 
-def _with_few_shapes(descent: Descent, atoms: SheetAtoms) -> tuple[Descent, SheetAtoms]:
-    """The polygon solver's work goes by the distinct shapes, so those that are nearly alike become one.
+def with_few_shapes(descent: Descent, position: RealArray) -> tuple[Descent, RealArray]:
+    """The polygon solver's work goes by the distinct shapes, so the nearest two become one, again and again.
 
-    Also gives the descent that moves only the rectangles, which make up for it.
+    All subcells make up for each merge. The descent that is returned keeps the merged ones alike.
     """
-    problem, start = descent.problem, descent.problem.position(atoms)
-    shaped = np.repeat(problem.shaped(atoms), [len(part) for part in problem.parts])
-    for spread in SETTINGS.shape_spreads:
-        merged = start.copy()
-        for sort in dict.fromkeys(problem.subcells):
-            own = [part[0] for one, part in zip(problem.subcells, problem.parts, strict=True) if one is sort]
-            waiting = np.array(sorted(filter(shaped.__getitem__, own), key=start.__getitem__), dtype=int)
-            while len(waiting):
-                alike = start[waiting] <= start[waiting[0]] + spread
-                merged[waiting[alike]], waiting = start[waiting[alike]].mean(), waiting[~alike]
-        rectangles = _holding(descent, merged, shaped)
-        goal = problem.error(start) + SETTINGS.settled
-        steps = problem.steps_within(SETTINGS.settling_solves)
-        position = rectangles.settle(merged, steps) if problem.error(merged) > goal else merged
-        if problem.error(position) <= goal:
-            return rectangles, onto_grid(rectangles, position)
-    return _holding(descent, start, shaped), atoms
+    problem, ties = descent.problem, np.arange(len(position))
+    allowed = max(problem.error(position) + SETTINGS.settled, SETTINGS.ample)
+    refused: set[tuple[int, int]] = set()
+    while len(refused) < SETTINGS.most_merges_refused:
+        shapes = np.unique(ties[problem.shaped(problem.atoms(position))]).tolist()
+        sizes = np.bincount(ties)
+        # Ward's distance: what a merge adds to the squared moves of the parameters.
+        distances = {
+            (a, b): (position[a] - position[b]) ** 2 / (1 / sizes[a] + 1 / sizes[b])
+            for a, b in combinations(shapes, 2)
+            if problem.are_alike(a, b) and (a, b) not in refused
+        }
+        pair = min(distances, key=distances.__getitem__, default=None)
+        if pair is None or (len(shapes) <= SETTINGS.few_shapes and distances[pair] > SETTINGS.same_shape**2):
+            break
+        merged, moved = np.where(ties == pair[1], pair[0], ties), position.copy()
+        moved[merged == pair[0]] = position[merged == pair[0]].mean()
+        moved = replace(descent, ties=merged).to(
+            max(problem.error(position), SETTINGS.close), moved, SETTINGS.merging_steps
+        )
+        if problem.error(moved) <= allowed:
+            ties, position = merged, moved
+        else:
+            refused.add(pair)
+    return replace(descent, ties=ties), position
 
 
 def _holding(descent: Descent, position: RealArray, held: np.ndarray) -> Descent:
@@ -81,12 +89,14 @@ def onto_grid(descent: Descent, position: RealArray) -> SheetAtoms:
     harm = np.abs(jacobian * (problem.position(plain) - position)).sum(axis=0)
     if harm.sum() < SETTINGS.settled:
         return plain
-    moved, free = position.copy(), descent.lower < descent.upper
+    moved, free, ties = position.copy(), descent.lower < descent.upper, descent.labels
     damping = SETTINGS.rounding_damping * np.linalg.norm(jacobian, 2) ** 2 * np.eye(len(jacobian))
     for index in np.argsort([-np.abs(jacobian[:, part]).max() for part in problem.parts], kind="stable"):
         subcell, part = problem.subcells[index], problem.parts[index]
-        moved[part], free[part] = subcell.position(subcell.atom(moved[part])), False
-        left = jacobian[:, free]
-        moved[free] -= left.T @ np.linalg.solve(left @ left.T + damping, jacobian @ (moved - position))
+        alike = np.isin(ties, ties[part])
+        moved[alike], free[alike] = subcell.position(subcell.atom(moved[part])), False
+        spread = (ties[:, None] == np.unique(ties[free])) * 1.0
+        left = jacobian @ spread
+        moved -= spread @ left.T @ np.linalg.solve(left @ left.T + damping, jacobian @ (moved - position))
         moved = np.clip(moved, descent.lower, descent.upper)
     return min(problem.atoms(moved), plain, key=lambda atoms: problem.error(problem.position(atoms)))

@@ -8,16 +8,21 @@ from scipy.optimize import lsq_linear
 from pipeline.optimization.least_squares import Residuals, least_squares
 from pipeline.retuning.metal_problem import MetalProblem
 from pipeline.retuning.settings import SETTINGS
-from scattering.constants import RealArray
+from scattering.constants import IntArray, RealArray
 
 
 @dataclass(frozen=True, eq=False)
 class Descent:
-    """Parameters whose bounds are equal stay as they are."""
+    """Parameters whose bounds are equal stay as they are, and those with one number in `ties` move as one."""
 
     problem: MetalProblem
     lower: RealArray
     upper: RealArray
+    ties: IntArray | None = None
+
+    @property
+    def labels(self) -> IntArray:
+        return np.arange(len(self.lower)) if self.ties is None else self.ties
 
     def to(
         self,
@@ -30,16 +35,27 @@ class Descent:
         """Until the worst error is down to `goal`, or little is left to gain. A bound has no such goal."""
         problem, residuals = self.problem, residuals or self.problem.residuals
         goal *= not any(one.is_bound for one in problem.objective.goals)
-        return least_squares(
-            residuals,
-            start,
-            self.lower,
-            self.upper,
+        _, leaders, members = np.unique(self.labels, return_index=True, return_inverse=True)
+        bounds = np.array([self.lower[leaders], self.upper[leaders]])
+
+        def tied(at: RealArray) -> tuple[RealArray, RealArray]:
+            values, jacobian = residuals(at[members])
+            return values, jacobian @ np.eye(len(leaders))[members]
+
+        def done(at: RealArray) -> bool:
+            error = problem.error(at[members])
+            return error <= goal or (error <= SETTINGS.comfortable and self._is_spent(*tied(at), bounds - at))
+
+        found = least_squares(
+            tied,
+            start[leaders],
+            *bounds,
             max_evaluations=steps,
             max_step=max_step,
             min_gain=SETTINGS.min_gain,
-            done=lambda at: problem.error(at) <= goal or self._is_spent(residuals, at),
-        ).point
+            done=done,
+        )
+        return found.point[members]
 
     def balance(self, position: RealArray, steps: int) -> RealArray:
         """Where least squares leaves a near miss, lower the worst error at the cost of the others."""
@@ -64,14 +80,9 @@ class Descent:
         settled = self.to(SETTINGS.settled, position, steps)
         return min(position, self.balance(settled, steps), key=problem.error)
 
-    def _is_spent(self, residuals: Residuals, position: RealArray) -> bool:
-        """With the targets met, does a short step promise too little to be worth a solve?"""
-        if self.problem.error(position) > SETTINGS.comfortable:
-            return False
-        values, jacobian = residuals(position)
-        reach = np.clip(
-            [self.lower - position, self.upper - position], -SETTINGS.probe_step, SETTINGS.probe_step
-        )
+    def _is_spent(self, values: RealArray, jacobian: RealArray, room: RealArray) -> bool:
+        """Does a short step, within the `room` down and up, promise too little to be worth a solve?"""
+        reach = np.clip(room, -SETTINGS.probe_step, SETTINGS.probe_step)
         cost = values @ values
         gain = cost - 2 * lsq_linear(jacobian, -values, (reach[0], reach[1] + 1e-12), method="bvls").cost
         # The cost of a power that should be whole is what it lacks, over what it may lack.

@@ -111,8 +111,13 @@ class MetalProblem:
         solutions = self._solve(self._model(position, None), COARSE)
         return float(max(1 - (np.abs(one.matrix) ** 2).sum(axis=0).min() for one in solutions))
 
-    def shaped(self, atoms: SheetAtoms) -> list[bool]:
-        return shaped_atoms(replace(self._cell, atoms=atoms))
+    def shaped(self, atoms: SheetAtoms) -> np.ndarray:
+        """For each parameter: is its atom anything but a rectangle?"""
+        return np.array(shaped_atoms(replace(self._cell, atoms=atoms)))[self._owners]
+
+    def are_alike(self, first: int, second: int) -> bool:
+        """Whether these two parameters give one atom when they are equal."""
+        return self.subcells[self._owners[first]] is self.subcells[self._owners[second]]
 
     def anchor_on_rectangles(self, atoms: SheetAtoms) -> None:
         """On these atoms' own equivalent rectangles, with the basis that the verdict starts at."""

@@ -49,7 +49,11 @@ class RetuningSettings:
     most_anchors: int = 4
     trusted_step: float = 0.1  # rectangles that move less than this need no new anchor
     worth_an_anchor: float = 0.15  # the gain in error for which a mask that is good is solved again
-    shape_spreads: tuple[float, ...] = (0.04, 0.005)  # of the parameter, among shapes that become one
+    worth_a_retry: float = 0.1  # the same for one that is not, as a share of its error
+    few_shapes: int = 3  # distinct shapes are merged down to this many, as far as the targets allow,
+    same_shape: float = 0.005  # and further where their parameters are this close
+    merging_steps: int = 14
+    most_merges_refused: int = 3
     rounding_damping: float = 1e-4  # of the largest curvature, while subcells make up for another's rounding
 
     # Other designs and cells.

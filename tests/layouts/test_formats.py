@@ -13,6 +13,7 @@ import shapely
 from mask_readers import PROCESS, UM, example_cell, random_design, read_layout, region
 from matplotlib.image import imread
 
+from layouts.cell import Atom
 from layouts.drawing import Cell, Drawing
 from layouts.export import read_back, write_mask
 from layouts.formats import FORMATS, gerber
@@ -182,7 +183,7 @@ def test_a_file_that_differs_by_one_step_or_one_row_fails_its_check(name, tmp_pa
     cell = example_cell(2)
     mask = write_mask(tmp_path / "right", cell, PROCESS, options)
     ((gap, meander),) = cell.atoms
-    wider = replace(cell, atoms=((replace(gap, size=gap.size + 1e-9), meander),))
+    wider = replace(cell, atoms=((Atom(gap.kind, gap.size + 1e-9), meander),))
     for wrong in (
         write_mask(tmp_path / "wider", wider, PROCESS, options),
         write_mask(tmp_path / "taller", cell, PROCESS, replace(options, size=(1e-3, 1.2e-3))),

@@ -82,7 +82,7 @@ def test_only_a_meaningless_target_is_refused():
 def test_nothing_may_be_left_to_design():
     with pytest.raises(InputError, match=r"stack\[2\]\.thickness.*one thickness"):
         pipeline.analyze(uniform(1j, SLAB | {"thickness": ["1 mm", "2 mm"]}))
-    with pytest.raises(InputError, match=r"stack\[3\].*coefficients, steps or gaps"):
+    with pytest.raises(InputError, match=r"stack\[3\].*coefficients, steps, gaps or layout"):
         pipeline.analyze(uniform(1j, SLAB, {"kind": "sheet"}))
 
 

@@ -33,7 +33,8 @@ def config_of(*stack, period="6 mm", height="5 mm", frequency="15 GHz", **others
 
 def model_of(config):
     spec = load(config)
-    return layout_model(spec, given_design(spec).chosen.stack)
+    model, findings = layout_model(spec, given_design(spec).chosen.stack)
+    return model.polygons(), findings
 
 
 def test_dipoles_at_conical_incidence_reflect_as_published(tmp_path):

@@ -76,7 +76,7 @@ def test_far_from_the_stack_only_the_s_matrix_is_left():
     distance = 20 * WAVELENGTH
     (amplitudes,) = order_amplitudes(lit, face_depths(TWO_SHEETS)[-1:] + distance)
     expected = np.zeros_like(amplitudes)
-    column = lit.solution.matrix[:, lit.solution.channels.index(("top", 0))]
+    column = lit.solution.matrix[:, lit.solution.channels.index(Channel("top", 0))]
     for (face, order, *_), s in zip(lit.solution.channels, column, strict=True):
         if face == "bottom":
             cosine = math.sqrt(1 - (math.sin(math.radians(20)) + order / 1.3) ** 2)

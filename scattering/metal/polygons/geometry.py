@@ -17,6 +17,7 @@ MOST_ISLANDS = 160  # on all sheets
 # Outlines are joined on a grid of about this many steps to the cell's longer side, so that metal which
 # ends on one border meets that on the opposite one exactly.
 _STEPS = 30_000_001
+_OFF_TIE = 0.0618  # steps; a round coordinate may lie midway between two, where noise would decide
 _TOUCHING = 3.0  # steps
 _NEIGHBOURS = [shift for shift in itertools.product((-1, 0, 1), repeat=2) if shift != (0, 0)]
 
@@ -138,7 +139,9 @@ def _moved(shape: BaseGeometry, offset: RealArray) -> BaseGeometry:
 
 
 def _metal_in_cell(sheet: MetalSheet, cell: RealArray, step: RealArray) -> BaseGeometry:
-    parts = [shapely.transform(part, lambda points: points / step) for part in _polygons(sheet.metal)]
+    parts = [
+        shapely.transform(part, lambda points: points / step + _OFF_TIE) for part in _polygons(sheet.metal)
+    ]
     valid = [piece for part in parts for piece in _polygons(shapely.make_valid(part, method="structure"))]
     shapes = _wrapped(valid, cell, np.zeros(2))
     return shapely.difference(shapely.box(0, 0, *cell), shapes, grid_size=1) if sheet.inverted else shapes

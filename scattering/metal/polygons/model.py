@@ -21,7 +21,6 @@ _SPECULAR = Channel("top", 0)
 # What doesn't depend on the frequency or the angle is kept for each process, not in the model.
 _lattice = lru_cache(maxsize=8)(Lattice)
 _plan = lru_cache(maxsize=16)(Plan)
-_reduction = lru_cache(maxsize=24)(reduce_cell)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ class PolygonModel:
         plan, level = self._plan(illumination.frequency), self.level_for(illumination)
         finest, matrices = _solution(plan, level, _as_te(illumination)), _matrices(plan, level, illumination)
         columns = _channel_order(ports)
-        meshes = _reduction(plan, level).shapes
+        meshes = reduce_cell(plan, level).shapes
         elements = sum(len(meshes[shape].mesh.elements) for shape in plan.lattice.shape_of)
         result = Scattering(
             ports.channels,
@@ -107,7 +106,7 @@ class PolygonModel:
             incident = (VACUUM_IMPEDANCE * cosine) ** -0.5  # H of a wave of unit power, in TE and in TM
             amplitudes = _solution(plan, level, _as_te(illumination)).amplitudes
             for island, number, own in zip(lattice.islands, lattice.shape_of, amplitudes, strict=True):
-                shape = _reduction(plan, level).shapes[number]
+                shape = reduce_cell(plan, level).shapes[number]
                 corners[island.sheet].append(as_pairs(shape.mesh.corners) + island.centre)
                 densities[island.sheet].append(
                     (shape.sources[1:] @ own[:, column] / (shape.mesh.areas * incident)).T
@@ -146,4 +145,4 @@ def _matrices(plan: Plan, level: int, illumination: Illumination) -> list[Comple
 def _solution(plan: Plan, level: int, illumination: Illumination) -> Solution:
     period, height = plan.lattice.cell
     ports = stack_ports(plan.lattice.stack, period, illumination, height=height)
-    return System(plan, _reduction(plan, level), illumination).solve(ports)
+    return System(plan, reduce_cell(plan, level), illumination).solve(ports)

@@ -1,6 +1,7 @@
 """What is fixed for one cell and one band of frequencies: the coarse meshes, the split, and the limits."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from scattering.stack import vacuum_wavenumber
 
 DIVISIONS = (1, 2, 3, 4, 6)  # of each side of the coarse mesh, at each level
 
-MOST_BYTES = 1.2e9  # of the matrices between elements
+# Of the matrices between elements: those held at once, and all together. A GB takes about ten seconds.
+MOST_BYTES, MOST_BYTES_IN_TURN = 1.2e9, 14e9
+_FINEST_IN_TURN = 2  # the level; finer ones are worth only what can be held at once
 MOST_ORDER_ISLANDS = 50_000  # Floquet orders times islands
 MOST_ORDERS = 6000
 MOST_GAUSS_POINTS = 60_000  # on one island; a thin slab needs many
@@ -57,7 +60,7 @@ class Plan:
         }
         self._check_thin_slabs()
         self.coarse = coarse_meshes(lattice, _wavenumber(lattice, frequency))
-        self.levels = sum(self._bytes(divisions) <= MOST_BYTES for divisions in DIVISIONS)
+        self.levels = sum(not self._excess(level) for level in range(len(DIVISIONS)))
         self.check_level(1)  # an error estimate needs two levels
 
     def kernel(self, link: Link) -> StaticKernel:
@@ -93,14 +96,32 @@ class Plan:
                 f"orders; with this many pieces of metal the solver's limit is {most}"
             )
 
+    def groups(self, level: int) -> list[frozenset[int]]:
+        """The shapes that are reduced together: all if they fit, and else those that stand closest."""
+        group_of = {shape: frozenset([shape]) for shape in range(len(self.coarse))}
+        for link in sorted(self.close_links, key=lambda link: link.distance):
+            joined = group_of[link.test] | group_of[link.source]
+            if joined != group_of[link.test] and self._bytes(level, joined) <= MOST_BYTES:
+                group_of |= dict.fromkeys(joined, joined)
+        return list(dict.fromkeys(group_of.values()))
+
     def check_level(self, level: int) -> None:
         if level >= self.levels:
-            divisions = DIVISIONS[min(level, len(DIVISIONS) - 1)]
-            elements = sum(element_count(coarse, divisions) for coarse in self.coarse)
-            raise CellTooLarge(
-                f"the metal has too much detail: its {elements} elements need "
-                f"{self._bytes(divisions) / 1e9:.1f} GB, and the solver's limit is {MOST_BYTES / 1e9:g} GB"
-            )
+            raise CellTooLarge(f"the metal has too much detail: {self._excess(self.levels)}")
+
+    def _excess(self, level: int) -> str | None:
+        """Why that level is beyond the limits, if it is."""
+        shapes = range(len(self.coarse))
+        largest, total = max(self._bytes(level, [shape]) for shape in shapes), self._bytes(level, shapes)
+        for what, needed, most in (
+            ("one piece needs", largest, MOST_BYTES),
+            ("its pieces need", total, MOST_BYTES_IN_TURN if level <= _FINEST_IN_TURN else MOST_BYTES),
+        ):
+            if needed > most:
+                return (
+                    f"{what} {needed / 1e9:.1f} GB of matrices, and the solver's limit is {most / 1e9:g} GB"
+                )
+        return None
 
     def _check_thin_slabs(self) -> None:
         for link in self.close_links:
@@ -113,12 +134,11 @@ class Plan:
                     f"a slab beside the metal is too thin for pieces {shape.size * 1e6:.4g} µm across"
                 )
 
-    def _bytes(self, divisions: int) -> float:
-        counts = [element_count(coarse, divisions) for coarse in self.coarse]
+    def _bytes(self, level: int, shapes: Collection[int]) -> float:
+        counts = {shape: element_count(self.coarse[shape], DIVISIONS[level]) for shape in shapes}
         total = 0.0
         for link in self.close_links:
             arrays = 4 if len(self.kernel(link).widths) else 1
-            total += (
-                counts[link.test] * counts[link.source] * (8 * (arrays + 2) if link.to_itself else 4 * arrays)
-            )
+            entries = counts.get(link.test, 0) * counts.get(link.source, 0)
+            total += entries * (8 * (arrays + 2) if link.to_itself else 4 * arrays)
         return total

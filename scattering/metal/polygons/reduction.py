@@ -2,9 +2,11 @@
 
 Each island starts with its responses to smooth fields. It then adds its responses to the fields of the new
 currents, its own and its neighbours', until nothing new is above a threshold: a block Krylov space.
+Where memory doesn't hold all shapes at once they take turns, and see the others as a coarser mesh left them.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -32,6 +34,8 @@ class ReducedShape:
     sources: RealArray  # integrals over the elements, (divergence, J_z or J_y; element; current)
     gram: RealArray  # ∫ J·J between the currents
     grid: Grid
+    static_grid: Grid  # enough for the short-range kernels
+    patterns: RealArray  # the likely mixtures of the currents, (current, pattern)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,70 +52,110 @@ class Reduction:
     couplings: list[Coupling]
 
 
+_Static = dict[Link, np.ndarray]  # the charge and the current kernel, integrated over the elements
+
+
+@lru_cache(maxsize=24)
 def reduce_cell(plan: Plan, level: int) -> Reduction:
-    meshes = plan.meshes(level)
-    close = {
-        link: interaction(
-            meshes[link.test],
-            meshes[link.source],
-            link.offset,
-            plan.kernel(link),
-            np.float64 if link.to_itself else np.float32,
-        )
-        for link in plan.close_links
-    }
-    own = {link.test: close.pop(link) for link in plan.close_links if link.to_itself}
-    islands = [
-        Responses(Currents(mesh), own[shape], *plan.scales(shape)) for shape, mesh in enumerate(meshes)
-    ]
-    exchange = _Exchange(islands, close)
-    _find_currents(plan, islands, exchange)
+    meshes, groups = plan.meshes(level), plan.groups(level)
+    coarser = reduce_cell(plan, level - 1).shapes if level and len(groups) > 1 else []
+    shapes, integrated = dict(enumerate(coarser)), _Static()
+    for group in groups + groups[:-1] * (not coarser):  # with nothing coarser, the first ones go again
+        found, blocks = _reduce_group(plan, {shape: meshes[shape] for shape in sorted(group)}, shapes)
+        shapes |= found
+        integrated |= blocks
 
-    shapes, coarse_grids = [], []
-    for shape, island in zip(plan.lattice.shapes, islands, strict=True):
-        basis = island.fluxes
-        mesh, sources = island.currents.mesh, _sources(island.currents, basis)
-        coarse_grids.append(grid_of(mesh, shape.half_size, sources, CUTOFF / plan.split))
-        cutoff = plan.cutoff(plan.frequency)
-        grid = (
-            grid_of(mesh, shape.half_size, sources, cutoff)
-            if cutoff > CUTOFF / plan.split
-            else coarse_grids[-1]
-        )
-        shapes.append(ReducedShape(mesh, sources, basis.T @ (island.currents.gram @ basis), grid))
-
-    blocks: dict[tuple[int, int], dict[Link, np.ndarray]] = {}
+    by_pair: dict[tuple[int, int], dict[Link, np.ndarray]] = {}
     for link in plan.links:
-        test, source, kernel = shapes[link.test], shapes[link.source], plan.kernel(link)
-        is_close = link.to_itself or link in close
-        static, retarded = _smooth_blocks(
-            coarse_grids[link.test], coarse_grids[link.source], link, kernel, is_close
-        )
-        if is_close:
-            static = static + (
-                islands[link.test].projected()
-                if link.to_itself
-                else _tested(test.sources, np.concatenate(exchange.potentials[link], axis=2))
-            )
-            retarded += _tested(
-                test.sources, retarded_potentials(test.mesh, source.mesh, link.offset, source.sources)
-            )
-        block = np.concatenate([static, retarded])
-        if link.to_itself:  # half, since every block is added along with its transpose
-            block /= 2
-        blocks.setdefault((link.test, link.source), {})[link] = block
+        block = _block(plan, link, shapes[link.test], shapes[link.source], integrated.get(link))
+        by_pair.setdefault((link.test, link.source), {})[link] = block
     return Reduction(
-        shapes, [Coupling(list(group), np.array(list(group.values()))) for group in blocks.values()]
+        [shapes[shape] for shape in range(len(meshes))],
+        [Coupling(list(pair), np.array(list(pair.values()))) for pair in by_pair.values()],
     )
+
+
+def _reduce_group(
+    plan: Plan, meshes: dict[int, Mesh], known: dict[int, ReducedShape]
+) -> tuple[dict[int, ReducedShape], _Static]:
+    close = {
+        link: _interaction(plan, link, meshes[link.test], meshes[link.source])
+        for link in plan.close_links
+        if link.test in meshes and link.source in meshes
+    }
+    own = {link: close.pop(link) for link in list(close) if link.to_itself}
+    islands = {
+        link.test: Responses(Currents(meshes[link.test]), matrices, *plan.scales(link.test))
+        for link, matrices in own.items()
+    }
+    others = {shape: reduced for shape, reduced in known.items() if shape not in meshes}
+    given = {shape: _given_fields(plan, shape, island, others) for shape, island in islands.items()}
+    exchange = _Exchange(islands, close)
+    patterns = _find_currents(islands, given, exchange)
+    shapes = {shape: _reduced(plan, shape, island, patterns[shape]) for shape, island in islands.items()}
+    blocks = {link: islands[link.test].projected() for link in own}
+    for link, potentials in exchange.potentials.items():
+        blocks[link] = _tested(shapes[link.test].sources, np.concatenate(potentials, axis=2))
+    return shapes, blocks
+
+
+def _interaction(plan: Plan, link: Link, test: Mesh, source: Mesh) -> Interaction:
+    precision = np.float64 if link.to_itself else np.float32
+    return interaction(test, source, link.offset, plan.kernel(link), precision)
+
+
+def _given_fields(plan: Plan, shape: int, island: Responses, others: dict[int, ReducedShape]) -> RealArray:
+    """The smooth fields, and those of close shapes that are reduced in another turn."""
+    fields, mesh = [_smooth_fields(island, plan.lattice.shapes[shape].half_size)], island.currents.mesh
+    for link in plan.close_links:
+        if link.test == shape and (other := others.get(link.source)):
+            charge, current = _interaction(plan, link, mesh, other.mesh)
+        elif link.source == shape and (other := others.get(link.test)):
+            charge, current = (matrix.T for matrix in _interaction(plan, link, other.mesh, mesh))
+        else:
+            continue
+        sources = (other.sources @ other.patterns).astype(np.float32)
+        fields.append(_tested_field(island, _potentials(charge, current, sources).real))
+    return np.hstack(fields)
+
+
+def _reduced(plan: Plan, shape: int, island: Responses, patterns: RealArray) -> ReducedShape:
+    basis, mesh, half_size = island.fluxes, island.currents.mesh, plan.lattice.shapes[shape].half_size
+    sources, static, cutoff = (
+        _sources(island.currents, basis),
+        CUTOFF / plan.split,
+        plan.cutoff(plan.frequency),
+    )
+    static_grid = grid_of(mesh, half_size, sources, static)
+    grid = grid_of(mesh, half_size, sources, cutoff) if cutoff > static else static_grid
+    return ReducedShape(mesh, sources, basis.T @ (island.currents.gram @ basis), grid, static_grid, patterns)
+
+
+def _block(
+    plan: Plan, link: Link, test: ReducedShape, source: ReducedShape, integrated: np.ndarray | None
+) -> np.ndarray:
+    """The four short-range kernels between two shapes' currents."""
+    is_close = link in plan.close_links
+    static, retarded = _smooth_blocks(test.static_grid, source.static_grid, link, plan.kernel(link), is_close)
+    if is_close:
+        if integrated is None:
+            matrices = _interaction(plan, link, test.mesh, source.mesh)
+            integrated = _tested(test.sources, _potentials(*matrices, source.sources.astype(np.float32)))
+        static = static + integrated
+        retarded += _tested(
+            test.sources, retarded_potentials(test.mesh, source.mesh, link.offset, source.sources)
+        )
+    # Every block is added along with its transpose.
+    return np.concatenate([static, retarded]) / (1 + link.to_itself)
 
 
 class _Exchange:
     """The fields that the currents found so far make on their own island and on its neighbours."""
 
-    def __init__(self, islands: list[Responses], close: dict[Link, Interaction]) -> None:
+    def __init__(self, islands: dict[int, Responses], close: dict[Link, Interaction]) -> None:
         self._islands, self._close = islands, close
-        self._known = [0] * len(islands)
-        self._fields: list[dict[object, tuple[int, list[RealArray]]]] = [{} for _ in islands]
+        self._known = dict.fromkeys(islands, 0)
+        self._fields: dict[int, dict[object, tuple[int, list[RealArray]]]] = {shape: {} for shape in islands}
         self.potentials: dict[Link, list[np.ndarray]] = {link: [] for link in close}  # on the test's mesh
 
     def update(self, shape: int) -> None:
@@ -136,26 +180,28 @@ class _Exchange:
                 backwards = _potentials(charge.T, current.T, sources).real
                 record(link.source, (link, "backwards"), _tested_field(self._islands[link.source], backwards))
 
-    def fields_on(self, shape: int, patterns: list[RealArray]) -> list[RealArray]:
+    def fields_on(self, shape: int, patterns: dict[int, RealArray]) -> list[RealArray]:
         """The tested fields of each shape's patterns of current."""
         return [np.hstack(parts) @ patterns[source] for source, parts in self._fields[shape].values()]
 
 
-def _find_currents(plan: Plan, islands: list[Responses], exchange: _Exchange) -> None:
+def _find_currents(
+    islands: dict[int, Responses], given: dict[int, RealArray], exchange: _Exchange
+) -> dict[int, RealArray]:
+    """Extends the islands, and returns each one's likely patterns."""
     random = np.random.default_rng(0)
-    smooth = [
-        _smooth_fields(island, shape.half_size)
-        for island, shape in zip(islands, plan.lattice.shapes, strict=True)
-    ]
-    patterns = [island.likely_currents(np.zeros((island.fluxes.shape[1], 0))) for island in islands]
-    for shape in range(len(islands)):
+    patterns = {
+        shape: island.likely_currents(np.zeros((island.fluxes.shape[1], 0)))
+        for shape, island in islands.items()
+    }
+    for shape in islands:
         exchange.update(shape)
-    growing = [True] * len(islands)
+    growing = dict.fromkeys(islands, True)
     for _ in range(_MOST_ROUNDS):
-        for shape, island in enumerate(islands):
+        for shape, island in islands.items():
             if not growing[shape]:
                 continue
-            fields = np.hstack([smooth[shape], *exchange.fields_on(shape, patterns)])
+            fields = np.hstack([given[shape], *exchange.fields_on(shape, patterns)])
             samples: list[RealArray] = []
             added: list[int] = []
             # Many fields have few responses between them, which random mixtures of them find.
@@ -168,6 +214,7 @@ def _find_currents(plan: Plan, islands: list[Responses], exchange: _Exchange) ->
             patterns[shape] = island.likely_currents(np.hstack(padded) / len(samples) ** 0.5)
             growing[shape] = added[0] > 0
             exchange.update(shape)
+    return patterns
 
 
 def _smooth_fields(island: Responses, half_size: RealArray) -> RealArray:
