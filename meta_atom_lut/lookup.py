@@ -13,6 +13,9 @@ from meta_atom_lut.film import film_lookup
 from meta_atom_lut.table import Row, Table
 from meta_atom_lut.uniform_sheet import trusted_amplitude
 
+# Of a wavy slot's period. A taller wave has so many fine corners that its polygons take minutes to solve.
+_MODEST_AMPLITUDE = 0.75
+
 
 class Branch:
     """The rows of one kind with one size, interpolated monotonically. Its range is what can be drawn."""
@@ -50,8 +53,11 @@ class Branch:
         susceptance = self._sign * np.exp(self._curve(inside) + self._curve(inside, 1) * (place - inside))
         return complex(susceptance * self._loss(inside), susceptance)
 
-    def susceptances(self) -> tuple[float, float]:
-        low, high = sorted(self.admittance(size).imag for size in self.sizes)
+    def susceptances(self, modest: bool = False) -> tuple[float, float]:
+        smallest, largest = self.sizes
+        if modest and self._size.starts_flat:
+            largest = float(np.clip(_MODEST_AMPLITUDE * self._size.scale(self._setup.subcell), *self.sizes))
+        low, high = sorted(self.admittance(size).imag for size in (smallest, largest))
         return low, high
 
     def atom(self, susceptance: float) -> Atom:
@@ -74,11 +80,11 @@ def branches(table: Table) -> dict[AtomKind, Branch]:
     return {branch.kind: branch for branch in found if branch.sizes[0] <= branch.sizes[1]}
 
 
-def usable_susceptances(table: Table) -> dict[Circuit, Range]:
-    """The range of the capacitive atoms together, and that of the inductive ones."""
+def usable_susceptances(table: Table, modest: bool = False) -> dict[Circuit, Range]:
+    """The range of the capacitive atoms together, and that of the inductive ones; `modest` keeps waves low."""
     ranges: dict[Circuit, Range] = {}
     for kind, branch in branches(table).items():
-        circuit, (low, high) = KINDS[kind].circuit, branch.susceptances()
+        circuit, (low, high) = KINDS[kind].circuit, branch.susceptances(modest)
         known = ranges.get(circuit, (low, high))
         ranges[circuit] = min(low, known[0]), max(high, known[1])
     return ranges

@@ -12,6 +12,7 @@ import numpy as np
 
 from scattering.channels import Channel, Illumination, Scattering
 from scattering.constants import VACUUM_IMPEDANCE, ComplexArray, RealArray
+from scattering.losses import Losses, ground_kernel
 from scattering.stack import Stack, normal_wavenumber, plane_impedances, vacuum_wavenumber
 
 
@@ -90,6 +91,16 @@ def outgoing_amplitudes(lit: LitStack) -> ComplexArray:
     )
     amplitudes[0] -= lit.solution.orders == lit.incoming.order
     return amplitudes[:1] if lit.stack.grounded else amplitudes
+
+
+def sheet_losses(lit: LitStack) -> Losses:
+    """For sheets that don't vary along y. Each takes Re(E J*), summed over the orders."""
+    currents, frequency = lit.currents / math.sqrt(lit.incident_admittance), lit.illumination.frequency
+    fields = order_amplitudes(lit, face_depths(lit.stack)[list(lit.stack.sheet_planes)])
+    pattern = float(np.vdot(currents, fields).real) / math.sqrt(lit.incident_admittance)
+    kernel = ground_kernel(lit.stack, frequency, lit.illumination.polarization, lit.wavenumbers)
+    ground = float(np.einsum("sk,stk,tk->", currents.conj(), kernel, currents).real)
+    return Losses.of(lit, lit.illumination, lit.solution, lit.incoming, (pattern, ground))
 
 
 def total_field(lit: LitStack, depths: RealArray, positions: RealArray) -> ComplexArray:

@@ -3,7 +3,8 @@
 from typing import Protocol
 
 from pipeline.fabrication.process_errors import Perturbation
-from scattering.channels import Illumination, Model, Scattering
+from scattering.channels import Channel, Illumination, Model, Scattering
+from scattering.losses import Losses
 from scattering.metal.polygons.model import PolygonModel
 from scattering.metal.rectangles.patches import Channels
 
@@ -30,6 +31,9 @@ class MetalModel(Model, Protocol):
 
     def gap_derivatives(self, illumination: Illumination, incoming: Channels = None) -> Scattering:
         """A quick solution, with dS per metre of each atom's own etch."""
+
+    def losses(self, illumination: Illumination, incoming: Channel) -> Losses:
+        """By the quick model."""
 
     def polygons(self) -> PolygonModel:
         """The same in thin metal on the polygon solver, which takes conical incidence too."""

@@ -11,7 +11,8 @@ from layouts.unit_cell import moved
 from pipeline.fabrication.doubt import with_doubt
 from pipeline.fabrication.metal_protocol import MetalModel
 from pipeline.fabrication.process_errors import Perturbation
-from scattering.channels import Illumination, Scattering
+from scattering.channels import Channel, Illumination, Scattering
+from scattering.losses import Losses
 from scattering.metal.polygons.geometry import MetalSheet, periodic_metal
 from scattering.metal.polygons.model import PolygonModel
 from scattering.metal.rectangles.patches import Channels
@@ -45,6 +46,9 @@ class PolygonMetal:
     @property
     def unknowns(self) -> int:
         return self.stand_in.unknowns if self.stand_in else _NOMINAL_UNKNOWNS
+
+    def losses(self, illumination: Illumination, incoming: Channel) -> Losses:
+        return (self.stand_in or self.shapes).losses(illumination, incoming)
 
     def polygons(self) -> PolygonModel:
         return self.shapes

@@ -13,8 +13,9 @@ from meta_atom_lut.equivalent import Equivalent
 from meta_atom_lut.uniform_sheet import NARROWEST_GAP
 from pipeline.fabrication.doubt import with_doubt
 from pipeline.fabrication.process_errors import Perturbation
-from scattering.channels import Illumination, Scattering
+from scattering.channels import Channel, Illumination, Scattering
 from scattering.constants import RealArray
+from scattering.losses import Losses
 from scattering.metal.polygons.geometry import MetalSheet
 from scattering.metal.polygons.model import PolygonModel
 from scattering.metal.rectangles.expansion import COARSE, MEDIUM
@@ -71,6 +72,9 @@ class RectangleMetal(ABC):
             return self.array.solve_checked(illumination, MEDIUM, _CLOSE_ENOUGH_TO_COMPARE)
         solution = self.array.solve_checked(illumination)
         return with_doubt(solution, self, self.doubt, illumination)
+
+    def losses(self, illumination: Illumination, incoming: Channel) -> Losses:
+        return self.array.losses(illumination, COARSE, incoming)
 
     def polygons(self) -> PolygonModel:
         array, sheets = self.array.thin(), []

@@ -58,15 +58,16 @@ def mask_limits(spec: Spec, plan: CellPlan) -> MaskLimits:
         )
     stacks = dict.fromkeys(build_stack(spec, [end(one) for one in sizes]) for end in (min, max))
     by_stack = [[table for table, _ in tables_with_warnings(spec, plan, stack)] for stack in stacks]
-    return MaskLimits(plan.count, tuple(_region(own) for own in zip(*by_stack, strict=True)))
+    modest = not (spec.cells.tables or spec.cells.height)  # a taller cell does as well as a taller wave
+    return MaskLimits(plan.count, tuple(_region(own, modest) for own in zip(*by_stack, strict=True)))
 
 
-def _region(at_each_thickness: tuple[Table, ...]) -> Region:
+def _region(at_each_thickness: tuple[Table, ...], modest: bool) -> Region:
     if at_each_thickness[0].setup.film_kind:
         return Polygon(film_lookup(at_each_thickness[-1]).convex_region())
     lows, highs = [], []
     for table in at_each_thickness:
-        ranges = usable_susceptances(table).values()
+        ranges = usable_susceptances(table, modest).values()
         low, high = min(one[0] for one in ranges), max(one[1] for one in ranges)
         if low < 0 < high:  # strips among capacitors: the profile is drawn by their average
             low = max(low, -2 * high)

@@ -29,6 +29,8 @@ def write_data_files(studies: Studies, folder: Path) -> None:
     for name, sweep in (("sweep_frequency.csv", studies.frequency), ("sweep_angle.csv", studies.angle)):
         if sweep:
             files[name] = _sweep_lines(sweep.cuts, studies, lattice_height(studies.spec))
+    if tilted := studies.out_of_plane:
+        files["sweep_out_of_plane.csv"] = _sweep_lines(tilted.cuts, studies, tilted.height)
     if any(view.pattern for view in studies.views):
         files["pattern.csv"] = _pattern_lines(studies)
     if studies.network:

@@ -9,10 +9,12 @@ from layouts.cell import UnitCell
 from layouts.free_patches import patch_sizes
 from pipeline.records.verdict import Findings
 from pipeline.report import wording
-from pipeline.spec import Target
+from pipeline.spec import Spec, Target
 from pipeline.studies.advice import SOURCE_WORDS, format_sigma
 from pipeline.studies.bandwidth import LOOSE_POWER, Band, Criterion, overlap
 from pipeline.studies.network import Network
+from pipeline.studies.out_of_plane import OutOfPlane
+from pipeline.studies.power_budget import PowerBudget
 from pipeline.studies.sweeps import Sweep
 from pipeline.studies.tolerance import Tolerance
 from pipeline.studies.waves import is_range
@@ -99,6 +101,40 @@ def response_table(findings: Findings) -> Table:
     return Table([Cell(name), *_model_heads(findings)], rows)
 
 
+def budget_table(budgets: Sequence[PowerBudget], spec: Spec) -> Table:
+    leaving = [Cell("Wanted orders"), Cell("Unwanted orders")] if spec.targets else [Cell("Leaves")]
+    heat = [Cell(name, "as heat") for name in ("Slabs", "Pattern", "Ground")[: 2 + spec.grounded]]
+    rows = []
+    for one in budgets:
+        shares = [
+            *(one.wanted, one.unwanted_orders)[: len(leaving)],
+            *(one.slabs, one.pattern, one.ground)[: len(heat)],
+        ]
+        rows.append([Cell(wording.wave_name(one.wave, spec)), *(_share_cell(share) for share in shares)])
+    return Table([Cell("Incident wave"), *leaving, *heat], rows)
+
+
+def tilt_table(study: OutOfPlane, spec: Spec) -> Table:
+    head = [Cell("Incident wave"), Cell("Tilt"), Cell("Wanted orders", "co-polarised")]
+    head += [Cell("Other orders", "co-polarised"), Cell("Cross-polarised", "every order"), Cell("Absorbed")]
+    rows = [
+        [
+            Cell("") if one.tilt_deg else Cell(wording.wave_name(one.home, spec), style="first"),
+            Cell(wording.degrees(one.tilt_deg)),
+            *(
+                _share_cell(share, ".1f")
+                for share in (one.wanted, one.other_orders, one.cross_polarized, one.absorbed)
+            ),
+        ]
+        for one in study.points
+    ]
+    return Table(head, rows, labels=2)
+
+
+def _share_cell(share: float, form: str = ".2f") -> Cell:
+    return Cell(wording.percent(share, form), shade=0.6 * min(1.0, share))
+
+
 def matrix_table(network: Network) -> Table | None:
     port_set = network.port_set
     if len(port_set.ports) > MOST_TABULATED_PORTS:
@@ -138,7 +174,7 @@ def bandwidth_table(sweep: Sweep, findings: Findings) -> Table | None:
     heads: dict[Criterion, Cell] = {"accept": Cell("Target met", " and ".join(limits) * (len(limits) < 3))}
     if 0 < len(powers) < len(goals):
         heads["power"] = Cell("Power alone", "any phase")
-    if any(goal.allowed < LOOSE_POWER for goal in powers):
+    if any(goal.allowed < LOOSE_POWER and not goal.is_bound for goal in powers):
         heads["loose"] = Cell("Power alone", f"within {100 * LOOSE_POWER:g} points of its aim")
 
     def cell(found: list[Band | None]) -> Cell:

@@ -27,7 +27,7 @@ def on_finer_basis(descent: Descent, atoms: SheetAtoms) -> SheetAtoms:
 
 def on_real_shapes(descent: Descent, atoms: SheetAtoms) -> tuple[SheetAtoms, float]:
     """The best atoms that were solved on their polygons, and their worst error with the solver's added."""
-    problem, steps = descent.problem, descent.problem.steps_within(SETTINGS.settling_solves)
+    problem, steps = descent.problem, SETTINGS.mending_steps
     best = atoms, math.inf
     for _ in range(SETTINGS.most_anchors):
         error, anchored = problem.anchor_on_verdict(atoms), problem.position(atoms)
@@ -36,12 +36,30 @@ def on_real_shapes(descent: Descent, atoms: SheetAtoms) -> tuple[SheetAtoms, flo
         mover = _holding(descent, anchored, problem.shaped(atoms))
         position = mover.settle(anchored, steps)
         if problem.error(position) > SETTINGS.ample:
-            mover, position = descent, descent.settle(position, steps)
+            mover, position = descent, descent.settle(position, 2 * steps)
         gain = problem.error(anchored) - problem.error(position)
         if gain < (SETTINGS.worth_an_anchor if error <= SETTINGS.good else SETTINGS.worth_a_retry * error):
             break
         atoms = onto_grid(mover, position)
     return best
+
+
+def with_modest_shapes(descent: Descent, position: RealArray) -> tuple[Descent, RealArray]:
+    """Lowers the tallest waves step by step, as far as the other subcells can make up for it."""
+    problem = descent.problem
+    allowed = max(problem.error(position) + SETTINGS.settled, SETTINGS.ample)
+    while (excess := float((position - problem.modest).max())) > SETTINGS.probe_step:
+        upper = np.minimum(descent.upper, problem.modest + max(0.0, excess - SETTINGS.lowering_step))
+        moved = _mended(replace(descent, upper=upper), position, np.minimum(position, upper))
+        if problem.error(moved) > allowed:
+            break
+        position = moved
+    upper = np.minimum(descent.upper, np.maximum(problem.modest, position) + SETTINGS.probe_step)
+    return replace(descent, upper=upper), position
+
+
+def _mended(descent: Descent, before: RealArray, moved: RealArray) -> RealArray:
+    return descent.to(max(descent.problem.error(before), SETTINGS.close), moved, SETTINGS.mending_steps)
 
 
 def with_few_shapes(descent: Descent, position: RealArray) -> tuple[Descent, RealArray]:
@@ -66,9 +84,7 @@ def with_few_shapes(descent: Descent, position: RealArray) -> tuple[Descent, Rea
             break
         merged, moved = np.where(ties == pair[1], pair[0], ties), position.copy()
         moved[merged == pair[0]] = position[merged == pair[0]].mean()
-        moved = replace(descent, ties=merged).to(
-            max(problem.error(position), SETTINGS.close), moved, SETTINGS.merging_steps
-        )
+        moved = _mended(replace(descent, ties=merged), position, moved)
         if problem.error(moved) <= allowed:
             ties, position = merged, moved
         else:

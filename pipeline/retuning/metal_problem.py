@@ -55,6 +55,7 @@ class MetalProblem:
         self.subcells: list[SubcellParameters] = [shared(*one) for one in circuits]
         self.lower = np.concatenate([one.lower for one in self.subcells])
         self.upper = np.concatenate([one.upper for one in self.subcells])
+        self.modest = np.concatenate([one.modest for one in self.subcells])
         counts = [len(one.lower) for one in self.subcells]
         self.parts = np.split(np.arange(len(self.lower)), np.cumsum(counts)[:-1])  # each subcell's parameters
         self._owners = np.repeat(np.arange(len(counts)), counts)  # each parameter's subcell

@@ -25,6 +25,7 @@ class SubcellParameters(Protocol):
 
     lower: RealArray
     upper: RealArray
+    modest: RealArray  # an upper bound that keeps the shapes quick to solve
 
     def position(self, atom: Atom) -> RealArray: ...
 
@@ -50,6 +51,7 @@ class Susceptance:
         self._curve = strip_curve(table.setup) if self._inductive else table_gap_curve(table)
         self._susceptances = usable_susceptances(table)[circuit]
         self.lower, self.upper = (self.position(nearest_atom(table, 1j * end)) for end in self._susceptances)
+        self.modest = self.position(nearest_atom(table, 1j * usable_susceptances(table, True)[circuit][1]))
         self._places, self._samples = np.zeros(0), np.zeros((4, 0))
         if not self._inductive:
             self._sample(equivalent)
@@ -104,6 +106,7 @@ class FilmSizes:
     def __init__(self, table: Table, equivalent: Callable[[Atom], Equivalent]) -> None:
         self._lookup, self._equivalent = film_lookup(table), equivalent
         self.lower, self.upper = self._lookup.lower, self._lookup.upper
+        self.modest = self.upper
 
     def position(self, atom: Atom) -> RealArray:
         return self._lookup.place(atom)

@@ -52,7 +52,8 @@ class RetuningSettings:
     worth_a_retry: float = 0.1  # the same for one that is not, as a share of its error
     few_shapes: int = 3  # distinct shapes are merged down to this many, as far as the targets allow,
     same_shape: float = 0.005  # and further where their parameters are this close
-    merging_steps: int = 14
+    lowering_step: float = 0.12  # of a parameter
+    mending_steps: int = 14  # after shapes are lowered, merged or anchored
     most_merges_refused: int = 3
     rounding_damping: float = 1e-4  # of the largest curvature, while subcells make up for another's rounding
 

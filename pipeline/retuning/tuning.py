@@ -5,7 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from layouts.cell import SheetAtoms
-from pipeline.retuning.anchoring import on_finer_basis, on_real_shapes, onto_grid, with_few_shapes
+from pipeline.retuning.anchoring import (
+    on_finer_basis,
+    on_real_shapes,
+    onto_grid,
+    with_few_shapes,
+    with_modest_shapes,
+)
 from pipeline.retuning.descent import Descent
 from pipeline.retuning.margin import widen_margin
 from pipeline.retuning.metal_problem import MetalProblem
@@ -31,7 +37,7 @@ def tune(problem: MetalProblem, start: SheetAtoms) -> Tuned:
         position = _restart(descent, position)
     if problem.error(position) <= 1:
         position = widen_margin(descent, position, SETTINGS.margin_solves)
-        descent, position = with_few_shapes(descent, position)
+        descent, position = with_few_shapes(*with_modest_shapes(descent, position))
     atoms = onto_grid(descent, position)
     if problem.error(position) <= SETTINGS.hopeless:
         atoms = on_finer_basis(descent, atoms)

@@ -7,20 +7,28 @@ with E_z = 0 has the amplitudes (u_z cos θ, u_y), where u is the direction of i
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
+import shapely
 
-from pipeline.context import ParallelMap
-from pipeline.studies.ports import crossed, direction
+from pipeline.spec import Spec
+from pipeline.studies.ports import direction
+from pipeline.studies.power_budget import wanted_orders
 from pipeline.studies.sweeps import Cut
+from pipeline.studies.waves import evenly
 from pipeline.targets.solutions import Column, Outgoing, Wave
 from scattering.channels import Model
 from scattering.constants import RealArray
+from scattering.metal.polygons.geometry import UnsolvableCell
+from scattering.metal.polygons.model import PolygonModel
 from scattering.stack import vacuum_wavenumber
 
 TILTS = (0.0, 15.0, 30.0, 45.0)  # degrees
+MOST_PIECES = 100  # of metal in the drawn cell
+_MOST_HOMES = 3
+_FINEST_LEVEL, _CLOSE_ENOUGH = 2, 0.01  # the latter in a share of the power
 
 
 @dataclass(frozen=True)
@@ -28,8 +36,7 @@ class Tilted:
     """Where the power of one tilted wave goes. The four shares add up to 1."""
 
     home: Wave  # before the tilt
-    order: Outgoing  # the wanted one
-    tilt: float
+    tilt_deg: float
     wanted: float  # co-polarised
     other_orders: float  # co-polarised
     cross_polarized: float  # in every order
@@ -44,35 +51,53 @@ class OutOfPlane:
     error: float  # in a share of the power: how far the untilted waves are from the verdict's
 
 
-def study_out_of_plane(
-    model: Model, height: float, homes: dict[Wave, tuple[Outgoing, Column]], parallel_map: ParallelMap
-) -> OutOfPlane:
-    """`homes` gives each wave's wanted order, and the verdict's column for it."""
-    points, cuts, error = [], {}, 0.0
-    for home, (order, verdict) in homes.items():
-        waves = tuple(_tilted(home._replace(polarization="TE"), tilt) for tilt in TILTS)
-        if waves[0] not in cuts:
-            solved = parallel_map(partial(_both_polarizations, model), waves)
-            for cross, columns in enumerate(zip(*solved, strict=True)):
-                own = tuple(wave._replace(polarization=crossed("TE", bool(cross))) for wave in waves)
-                cuts[own[0]] = Cut(own[0], own, columns)
-        pairs = zip(cuts[waves[0]].columns, cuts[waves[0]._replace(polarization="TM")].columns, strict=True)
-        for tilt, wave, pair in zip(TILTS, waves, pairs, strict=True):
-            powers = _powers(wave, pair, model.period, height, home.polarization == "TM")
+def study_out_of_plane(spec: Spec, shapes: PolygonModel, verdict: dict[Wave, Column]) -> OutOfPlane | None:
+    """On the coarsest mesh that agrees with the verdict in the plane. None if the mask is too large."""
+    homes = evenly(
+        [wave for wave in verdict if wanted_orders(spec, wave) is not None] or list(verdict), _MOST_HOMES
+    )
+    if not homes or sum(len(shapely.get_parts(sheet.metal)) for sheet in shapes.sheets) > MOST_PIECES:
+        return None
+    model, error = None, math.inf
+    with suppress(UnsolvableCell):
+        for level in range(_FINEST_LEVEL + 1):
+            finer = replace(shapes, level=level)
+            error, model = max(_misfit(finer, home, verdict[home]) for home in homes), finer
+            if error <= _CLOSE_ENOUGH:
+                break
+    if model is None:
+        return None
+    points, cuts = [], {}
+    for home in homes:
+        waves, te, tm = _solved(model, home, TILTS)
+        cuts |= {waves[0]: Cut(waves[0], waves, te)}
+        as_tm = tuple(wave._replace(polarization="TM") for wave in waves)
+        cuts |= {as_tm[0]: Cut(as_tm[0], as_tm, tm)}
+        orders = wanted_orders(spec, home)
+        for tilt, wave, *pair in zip(TILTS, waves, te, tm, strict=True):
+            powers = _powers(wave, pair, model, home.polarization == "TM")
             co = {one: power for one, power in powers.items() if not one.cross_polarized}
-            wanted, total = co.get(order, 0.0), sum(powers.values())
-            points.append(
-                Tilted(
-                    home, order, tilt, wanted, sum(co.values()) - wanted, total - sum(co.values()), 1 - total
-                )
-            )
-            if not tilt:
-                misfits = [
-                    powers.get(one, 0.0) - abs(s) ** 2
-                    for one, s in zip(verdict.outgoing, verdict.s, strict=True)
-                ]
-                error = max(error, abs(sum(misfits)), *map(abs, misfits))
-    return OutOfPlane(tuple(points), tuple(cuts.values()), height, error)
+            wanted = sum(power for one, power in co.items() if orders is None or one in orders)
+            kept, total = sum(co.values()), sum(powers.values())
+            points.append(Tilted(home, tilt, wanted, kept - wanted, total - kept, max(0.0, 1 - total)))
+    return OutOfPlane(tuple(points), tuple(cuts.values()), model.height, error)
+
+
+def _misfit(model: PolygonModel, home: Wave, verdict: Column) -> float:
+    """In a power, or in their sum."""
+    (wave,), (te,), (tm,) = _solved(model, home, (0.0,))
+    powers = _powers(wave, (te, tm), model, home.polarization == "TM")
+    misfits = [powers.get(one, 0.0) - abs(s) ** 2 for one, s in zip(verdict.outgoing, verdict.s, strict=True)]
+    return float(max(abs(sum(misfits)), *map(abs, misfits)))
+
+
+def _solved(
+    model: PolygonModel, home: Wave, tilts: Sequence[float]
+) -> tuple[tuple[Wave, ...], tuple[Column, ...], tuple[Column, ...]]:
+    """The tilted waves in TE, their columns, and those of the same in TM."""
+    waves = tuple(_tilted(home._replace(polarization="TE"), tilt) for tilt in tilts)
+    te, tm = zip(*(_both_polarizations(model, wave) for wave in waves), strict=True)
+    return waves, te, tm
 
 
 def _tilted(wave: Wave, tilt: float) -> Wave:
@@ -98,7 +123,7 @@ def _both_polarizations(model: Model, wave: Wave) -> tuple[Column, Column]:
 
 
 def _powers(
-    wave: Wave, columns: Sequence[Column], period: float, height: float, magnetic: bool
+    wave: Wave, columns: Sequence[Column], model: PolygonModel, magnetic: bool
 ) -> dict[Outgoing, float]:
     """From the TE and the TM column, each wave's power when the incident one has E_z = 0, or else H_z = 0."""
 
@@ -106,8 +131,8 @@ def _powers(
         """The rows are the co- and the cross-polarised wave, in TE and TM."""
         lit = wave.illumination
         along_z, along_y = (
-            lit.wavenumbers(period, np.array([order.order])),
-            lit.wavenumbers_y(height, np.array([order.order_y])),
+            lit.wavenumbers(model.period, np.array([order.order])),
+            lit.wavenumbers_y(model.height, np.array([order.order_y])),
         )
         cosine = math.sqrt(1 - (along_z[0] ** 2 + along_y[0] ** 2) / vacuum_wavenumber(wave.frequency) ** 2)
         u_z, u_y = lit.plane_axes(along_z, along_y)[0]

@@ -6,7 +6,9 @@ from pipeline.records.verdict import Analysis, Findings
 from pipeline.spec import Spec
 from pipeline.studies.layout import CurrentMap
 from pipeline.studies.network import Network
+from pipeline.studies.out_of_plane import OutOfPlane
 from pipeline.studies.pattern import Sample
+from pipeline.studies.power_budget import PowerBudget
 from pipeline.studies.sweeps import Sweep
 from pipeline.studies.tolerance import Tolerance
 from pipeline.studies.views import View
@@ -20,6 +22,8 @@ class Studies:
     findings: Findings
     views: tuple[View, ...] = ()
     currents: CurrentMap | None = None  # of a layout
+    budgets: tuple[PowerBudget, ...] = ()
+    out_of_plane: OutOfPlane | None = None
     sample: Sample | None = None
     basis_offset: float = 0.0  # the largest difference in S between the quick model and the verdict's
     top_offset: float = 0.0  # the same at the top of a frequency sweep that goes far beyond the design

@@ -16,8 +16,10 @@ from pipeline.studies.conclusions import concluded
 from pipeline.studies.effort import Effort
 from pipeline.studies.layout import current_map, solve_if_possible
 from pipeline.studies.network import MOST_PORTS, pinned, solve_network
+from pipeline.studies.out_of_plane import study_out_of_plane
 from pipeline.studies.pattern import finite_sample
 from pipeline.studies.ports import PortSet
+from pipeline.studies.power_budget import PowerBudget, power_budget
 from pipeline.studies.quick_metal import QuickMetal
 from pipeline.studies.results import Studies
 from pipeline.studies.sweeps import (
@@ -31,6 +33,7 @@ from pipeline.studies.tolerance import study_tolerance
 from pipeline.studies.views import View, shown_waves, view_group
 from pipeline.studies.waves import (
     design_waves,
+    evenly,
     frequency_span,
     highest_frequency,
     home_frequency,
@@ -38,12 +41,14 @@ from pipeline.studies.waves import (
     lit_alike,
     probes,
 )
-from pipeline.targets.solutions import Solutions, Wave
-from scattering.channels import Model
+from pipeline.targets.solutions import Column, Solutions, Wave
+from scattering.channels import Channel, Illumination, Model
 from scattering.constants import SPEED_OF_LIGHT
-from scattering.metal.polygons.model import PolygonModel
+from scattering.fields import LitStack, sheet_losses
+from scattering.losses import Losses
 
 _LAYOUT_EFFORT = Effort(4.0)
+_MOST_BUDGETS = 9
 _FAR_BEYOND = 1.5  # times the highest design frequency: the quick model is checked again up there
 
 
@@ -56,6 +61,8 @@ def run_studies(findings: Findings, context: Context, yield_only: bool = False) 
         studies = _study_mask(studies, context, yield_only)
     elif studies.solvable and not yield_only:
         studies = _study_sheets(studies, context)
+    if studies.solvable and not yield_only:
+        studies = replace(studies, budgets=_budgets(studies))
     return concluded(studies, yield_only)
 
 
@@ -70,7 +77,7 @@ def _study_sheets(studies: Studies, context: Context) -> Studies:
 
 
 def _study_layout(studies: Studies, context: Context) -> Studies:
-    model = cast(PolygonModel, studies.best.model)
+    model = cast(MetalModel, studies.best.model).polygons()
     solutions = Solutions(partial(solve_if_possible, model, model.height), model.period, context.parallel_map)
     for illumination, solution in studies.best.far_fields:
         solutions.record(illumination, solution)
@@ -97,7 +104,37 @@ def _study_mask(studies: Studies, context: Context, yield_only: bool) -> Studies
     studies = _with_frequency_sweep(studies, span, columns, quick.effort, context)
     studies = replace(studies, basis_offset=anchor.offset, top_offset=_top_offset(studies, span, columns))
     studies = _with_angles_and_network(studies, matrices, effort, context)
-    return _with_tolerance(studies, quick, anchor, context)
+    studies = _with_tolerance(studies, quick, anchor, context)
+    if not spec.sweep.enabled:
+        return studies
+    context.progress("out of the plane")
+    shapes = cast(MetalModel, studies.best.model).polygons()
+    return replace(studies, out_of_plane=study_out_of_plane(spec, shapes, _verdict_columns(studies)))
+
+
+def _verdict_columns(studies: Studies) -> dict[Wave, Column]:
+    """Of the design waves that the verdict has solved and converged."""
+    verdict = _verdict_solutions(studies)
+    waves = [wave for wave in design_waves(studies.spec) if verdict.is_solved(wave.illumination)]
+    return {wave: verdict.column(wave) for wave in waves if verdict.column(wave).converged}
+
+
+def _verdict_solutions(studies: Studies) -> Solutions:
+    verdict = Solutions.of(studies.best.model)
+    for illumination, solution in studies.best.far_fields:
+        verdict.record(illumination, solution)
+    return verdict
+
+
+def _budgets(studies: Studies) -> tuple[PowerBudget, ...]:
+    model = studies.best.model
+
+    def of_sheets(lit: Illumination, incoming: Channel) -> Losses:
+        return sheet_losses(LitStack(model.stack, model.period, lit, model.solve(lit), incoming))
+
+    losses = cast(MetalModel, model).losses if studies.on_metal else of_sheets
+    columns = evenly(list(_verdict_columns(studies).items()), _MOST_BUDGETS)
+    return tuple(power_budget(studies.spec, wave, column, losses) for wave, column in columns)
 
 
 def _with_views(
@@ -154,11 +191,8 @@ def _with_tolerance(studies: Studies, quick: QuickMetal, anchor: Anchor, context
 
 
 def _anchor(studies: Studies, quick: Solutions) -> Anchor:
-    verdict = Solutions.of(studies.best.model)
-    for illumination, solution in studies.best.far_fields:
-        verdict.record(illumination, solution)
     tried = [one for item in studies.outcomes for wave in probes(item) for one in item.goal.needs(wave)]
-    return Anchor.between(quick, verdict, [*design_waves(studies.spec), *tried])
+    return Anchor.between(quick, _verdict_solutions(studies), [*design_waves(studies.spec), *tried])
 
 
 def _port_set(studies: Studies) -> PortSet:

@@ -5,13 +5,16 @@ from typing import Any
 from pipeline.studies.advice import is_near_floor
 from pipeline.studies.bandwidth import Band, Bandwidth
 from pipeline.studies.network import Network
+from pipeline.studies.out_of_plane import Tilted
+from pipeline.studies.power_budget import PowerBudget
 from pipeline.studies.results import Studies
 from pipeline.studies.sweeps import Sweep
 from pipeline.studies.tolerance import Tolerance
+from pipeline.targets.solutions import Wave
 
 
 def summarise(studies: Studies) -> dict[str, Any]:
-    sample = studies.sample
+    sample, tilted = studies.sample, studies.out_of_plane
     return {
         "model": studies.best.name,
         "basis_offset": studies.basis_offset if studies.solvable else None,
@@ -19,8 +22,17 @@ def summarise(studies: Studies) -> dict[str, Any]:
         "angle_sweep": studies.angle and _sweep(studies.angle, "deg"),
         "network": studies.network and _network(studies.network),
         "tolerance": studies.tolerance and _tolerance(studies.tolerance),
+        "power_budget": [_shares(one, one.wave) for one in studies.budgets],
+        "out_of_plane": tilted
+        and {"error": tilted.error, "points": [_shares(one, one.home) for one in tilted.points]},
         "sample": sample and {"length_m": sample.length, "area_m2": sample.area},
     }
+
+
+def _shares(shares: PowerBudget | Tilted, wave: Wave) -> dict[str, Any]:
+    lit = {"frequency_hz": wave.frequency, "polarization": wave.polarization, "incidence_deg": wave.incidence}
+    named = {name: value for name, value in vars(shares).items() if not isinstance(value, Wave)}
+    return lit | {"from_below": wave.from_below} | named
 
 
 def _sweep(sweep: Sweep, unit: str) -> dict[str, Any]:

@@ -5,12 +5,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from scattering.constants import ComplexArray, IntArray, RealArray
 from scattering.metal.polygons.coarse_mesh import CoarseMesh, coarse_mesh
 from scattering.metal.polygons.geometry import (
     Island,
     MetalSheet,
+    Ring,
     UnsolvableCell,
     check_island_count,
     find_islands,
@@ -56,13 +58,29 @@ class Lattice:
     def _shape_number(self, island: Island) -> int:
         for number, shape in enumerate(self.shapes):
             if (shape.sheet, len(shape.rings)) == (island.sheet, len(island.rings)) and all(
-                np.array_equal(one.seams, other.seams)
-                and np.abs(one.points - other.points).max() < self._tolerance
-                for one, other in zip(shape.rings, island.rings, strict=True)
+                map(self._coincide, shape.rings, island.rings)
             ):
                 return number
         self.shapes.append(island)
         return len(self.shapes) - 1
+
+    def _coincide(self, one: Ring, other: Ring) -> bool:
+        if (
+            np.array_equal(one.seams, other.seams)
+            and np.abs(one.points - other.points).max() < self._tolerance
+        ):
+            return True
+        if (
+            one.seams.any()
+            or other.seams.any()
+            or np.abs(one.points.max(0) - other.points.max(0)).max() > self._tolerance
+        ):
+            return False
+        # A grid leaves two copies of a curve with different vertices in line.
+        return bool(
+            shapely.LinearRing(one.points).hausdorff_distance(shapely.LinearRing(other.points))
+            < self._tolerance
+        )
 
     def links(self, reach: float) -> list[Link]:
         """Each pair of islands or their copies within `reach` of each other, in one direction only."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from scattering.channels import Channel, Illumination, Ports, Scattering, power_change, stack_ports
 from scattering.constants import VACUUM_IMPEDANCE, ComplexArray, RealArray
+from scattering.losses import Losses
 from scattering.metal.polygons.extrapolation import extrapolated, uncertain_part
 from scattering.metal.polygons.geometry import MetalSheet
 from scattering.metal.polygons.lattice import Lattice
@@ -86,6 +87,18 @@ class PolygonModel:
             if np.abs(uncertain_part(_matrices(plan, level, illumination))).max() <= self.tolerance:
                 break
         return level
+
+    def losses(self, illumination: Illumination, incoming: Channel = _SPECULAR) -> Losses:
+        solution, heat = self.solve(illumination), (0.0, 0.0)
+        if self._lattice.islands:
+            ports = stack_ports(self.stack, self.period, illumination, height=self.height)
+            plan, column = (
+                self._plan(illumination.frequency),
+                _channel_order(ports)[ports.channels.index(incoming)],
+            )
+            finest = _solution(plan, self.level_for(illumination), _as_te(illumination))
+            heat = tuple(finest.heat[:, column].tolist())
+        return Losses.of(self, illumination, solution, incoming, heat)
 
     def surface_current(
         self, illumination: Illumination, incoming: Channel = _SPECULAR

@@ -15,9 +15,10 @@ from scattering.stack import vacuum_wavenumber
 
 DIVISIONS = (1, 2, 3, 4, 6)  # of each side of the coarse mesh, at each level
 
-# Of the matrices between elements: those held at once, and all together. A GB takes about ten seconds.
-MOST_BYTES, MOST_BYTES_IN_TURN = 1.2e9, 14e9
-_FINEST_IN_TURN = 2  # the level; finer ones are worth only what can be held at once
+# Of the matrices between elements, of which a GB takes about ten seconds. Shapes take turns beyond the first
+# limit, and only up to the level that a sound estimate of the error needs.
+MOST_BYTES, MOST_BYTES_OF_A_SHAPE, MOST_BYTES_IN_TURN = 1.2e9, 3e9, 14e9
+_FINEST_IN_TURN = 2
 MOST_ORDER_ISLANDS = 50_000  # Floquet orders times islands
 MOST_ORDERS = 6000
 MOST_GAUSS_POINTS = 60_000  # on one island; a thin slab needs many
@@ -114,7 +115,7 @@ class Plan:
         shapes = range(len(self.coarse))
         largest, total = max(self._bytes(level, [shape]) for shape in shapes), self._bytes(level, shapes)
         for what, needed, most in (
-            ("one piece needs", largest, MOST_BYTES),
+            ("one piece needs", largest, MOST_BYTES_OF_A_SHAPE),
             ("its pieces need", total, MOST_BYTES_IN_TURN if level <= _FINEST_IN_TURN else MOST_BYTES),
         ):
             if needed > most:

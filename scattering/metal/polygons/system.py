@@ -8,7 +8,8 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from scattering.channels import Illumination, Ports
-from scattering.constants import ComplexArray, IntArray
+from scattering.constants import ComplexArray, IntArray, RealArray
+from scattering.losses import ground_kernel
 from scattering.metal.polygons.kernels import kernel_factors, retardation_spectrum
 from scattering.metal.polygons.plan import Plan
 from scattering.metal.polygons.reduction import Reduction
@@ -27,6 +28,7 @@ class Solution:
         ComplexArray  # the mean current of each order with order_y = 0, (TE or TM, sheet, order, incoming)
     )
     amplitudes: list[ComplexArray]  # for each island, (current, incoming)
+    heat: RealArray  # what the currents lose, (in the metal or in the ground, incoming)
 
 
 class System:
@@ -83,7 +85,7 @@ class System:
         currents = lu_solve(triangles, (coupling * radiated.conj()).T, trans=1, check_finite=False)
 
         in_plane = self._harmonics[:, 1] == 0
-        spectrum = np.stack([transforms[:, in_plane, span] @ currents[span] for span in self._sheets], axis=1)
+        by_sheet = np.stack([transforms[..., span] @ currents[span] for span in self._sheets], axis=1) / area
         amplitudes = [
             np.vstack([-phases[:, None] * currents[span][: len(phases)], currents[span]])
             for span, phases in zip(self._spans, self._phases, strict=True)
@@ -91,9 +93,25 @@ class System:
         return Solution(
             ports.background - (coupling * radiated) @ currents / (2 * area),
             self._harmonics[in_plane, 0],
-            spectrum / area,
+            by_sheet[:, :, in_plane],
             amplitudes,
+            self._heat(amplitudes, by_sheet),
         )
+
+    def _heat(self, amplitudes: list[ComplexArray], spectra: ComplexArray) -> RealArray:
+        """`spectra` are the mean currents, (TE or TM, sheet, order, incoming)."""
+        lattice, frequency = self._lattice, self._illumination.frequency
+        metal = sum(
+            lattice.sheets[island.sheet].conductor.impedance(frequency).real
+            * (own.conj() * (shape.gram @ own)).sum(axis=0).real
+            for island, shape, own in zip(lattice.islands, self._shapes, amplitudes, strict=True)
+        )
+        wavenumbers = np.linalg.norm(self._wavevectors, axis=1)
+        kernels = np.array(
+            [ground_kernel(lattice.stack, frequency, kind, wavenumbers) for kind in ("TE", "TM")]
+        )
+        ground = np.einsum("pskw,pstk,ptkw->w", spectra.conj(), kernels, spectra).real
+        return np.array([metal / lattice.cell.prod(), ground])
 
     def _joined(self, values: ComplexArray, island: int, conjugate: bool = False) -> ComplexArray:
         """Merge the last axis's currents on both sides of each seam: what leaves enters the next cell."""

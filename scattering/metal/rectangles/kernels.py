@@ -14,6 +14,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from scattering.constants import VACUUM_IMPEDANCE, VACUUM_PERMEABILITY, ComplexArray, IntArray, RealArray
+from scattering.losses import ground_kernel
 from scattering.stack import Stack, plane_impedances
 
 _WIDTH_RATIO = 1.55  # between successive Gaussians; fits 1/k to 1e-5
@@ -43,6 +44,18 @@ class Medium:
         sheets = np.arange(len(electric))
         kernels[0, sheets, sheets] += self.ohmic_kernel(wavenumbers)
         return kernels
+
+    def metal_loss_kernels(self, wavenumbers: RealArray) -> ComplexArray:
+        """The part of `kernels` that heats the metal, but for `local_impedance`."""
+        current = np.eye(len(self.stack.sheet_planes))[..., None] * self.ohmic_kernel(wavenumbers).real
+        return np.array([current, 0 * current], dtype=complex)
+
+    def ground_loss_kernels(self, wavenumbers: RealArray) -> ComplexArray:
+        electric, magnetic = (
+            ground_kernel(self.stack, self.frequency, polarization, wavenumbers)
+            for polarization in ("TE", "TM")
+        )
+        return current_and_charge(electric, magnetic, wavenumbers, self.frequency)
 
     def ohmic_kernel(self, wavenumbers: RealArray) -> ComplexArray:
         """Ohm's law for currents that stay singular at the edges, where Z itself would lose without bound.

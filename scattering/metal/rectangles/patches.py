@@ -6,9 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from scattering.channels import Illumination, Scattering
+from scattering.channels import Channel, Illumination, Scattering
 from scattering.conductors import PERFECT, Conductor
 from scattering.constants import ComplexArray
+from scattering.losses import Losses
 from scattering.metal.rectangles.expansion import COARSE, FINE, FINEST, MEDIUM, ROUGH, Resolution
 from scattering.metal.rectangles.geometry import Variation
 from scattering.metal.rectangles.outline import EDGES_AND_CLEARANCES, LENGTH, DrawnSizes, ThinOutline
@@ -70,6 +71,10 @@ class PatchArray:
                 break
             before = solution
         return replace(solution, error=error, converged=solution.converged and error <= tolerance)
+
+    def losses(self, illumination: Illumination, resolution: Resolution, incoming: Channel) -> Losses:
+        solution = self._solution(illumination, resolution, (incoming,))
+        return Losses.of(self, illumination, solution.scattering(), incoming, solution.heat())
 
     def unknowns(self, resolution: Resolution, polarization: Polarization = "TE") -> int:
         """About how many currents a solve has."""

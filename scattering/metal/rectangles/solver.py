@@ -5,6 +5,7 @@ field of the outgoing wave, reversed in time. With Zᴴ a = w, dS = −(dwᴴ u 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -12,12 +13,12 @@ import numpy as np
 
 from scattering.channels import Channel, Illumination, Ports, Scattering, stack_ports
 from scattering.conductors import Conductor
-from scattering.constants import VACUUM_PERMEABILITY, ComplexArray
+from scattering.constants import VACUUM_PERMEABILITY, ComplexArray, RealArray
 from scattering.metal.rectangles.direct import DirectSolver
 from scattering.metal.rectangles.expansion import Resolution, axis_shapes, expand
 from scattering.metal.rectangles.geometry import ThinPatches, Variation
 from scattering.metal.rectangles.iterative import IterativeSolver
-from scattering.metal.rectangles.kernels import Harmonics, Medium, medium_kernels
+from scattering.metal.rectangles.kernels import Harmonics, Medium, medium_kernels, split_kernels
 from scattering.metal.rectangles.system import ALONG_Y, ALONG_Z, System
 from scattering.metal.rectangles.transforms import direct_transform, gridded_transform
 from scattering.stack import Stack, densest_wavenumber, vacuum_wavenumber
@@ -90,6 +91,19 @@ class PatchSolution:
             derivatives,
             self._words,
             converged=self._solver.converged,
+        )
+
+    def heat(self) -> tuple[float, float]:
+        """What the first incoming wave's currents lose in the metal itself, and in the ground."""
+        medium, system, currents = self.medium, self.system, self.incoming.currents[..., :1]
+
+        def lost(kernels: Callable[[RealArray], ComplexArray], local: float) -> float:
+            split = split_kernels(kernels, local, medium.stack, system.kernels.harmonics)
+            tested = System(system.expansion, split, system.transform).apply(currents)
+            return float(inner(currents, tested).real.item() / self.area)
+
+        return lost(medium.metal_loss_kernels, medium.local_impedance.real), lost(
+            medium.ground_loss_kernels, 0
         )
 
     def adjoint(self, outgoing: Channels) -> Waves:

@@ -1,0 +1,81 @@
+"""The shares of an incident wave's power that heat the slabs, the patterned metal and the ground.
+
+The slabs take the rest of what is absorbed. A unit-power wave loses Re(Z) |J|² in a sheet of impedance Z.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from scattering.channels import Channel, Illumination, Scattering, stack_ports
+from scattering.constants import ComplexArray, RealArray
+from scattering.stack import Polarization, Stack, plane_impedances
+
+
+class _Periodic(Protocol):
+    @property
+    def stack(self) -> Stack: ...
+
+    @property
+    def period(self) -> float: ...
+
+
+class Losses(NamedTuple):
+    slabs: float
+    pattern: float
+    ground: float
+
+    @classmethod
+    def of(
+        cls,
+        model: _Periodic,
+        illumination: Illumination,
+        solution: Scattering,
+        incoming: Channel,
+        by_currents: tuple[float, float],
+    ) -> "Losses":
+        """`by_currents` is what the currents alone lose in the pattern and in the ground."""
+        pattern, ground = by_currents
+        column = 0 if solution.matrix.shape[1] == 1 else solution.channels.index(incoming)
+        mean_currents = solution.currents[:, incoming.order - solution.orders[0], column]
+        ground += _incident_ground_loss(model, illumination, mean_currents, incoming)
+        absorbed = 1 - float((np.abs(solution.matrix[:, column]) ** 2).sum())
+        return cls(absorbed - pattern - ground, pattern, ground)
+
+
+def ground_kernel(
+    stack: Stack, frequency: float, polarization: Polarization, wavenumbers: RealArray
+) -> ComplexArray:
+    """K (sheet, sheet, k), such that a harmonic J of the sheets' currents loses Jᴴ K J in the ground."""
+    transfer = _to_ground(stack, frequency, polarization, wavenumbers)
+    return _conductance(stack, frequency) * transfer.conj()[:, None] * transfer
+
+
+def _incident_ground_loss(
+    model: _Periodic, illumination: Illumination, currents: ComplexArray, incoming: Channel
+) -> float:
+    """What the incident field adds, with its cross term. `currents` are the sheets' in its own harmonic."""
+    stack, frequency = model.stack, illumination.frequency
+    ports = stack_ports(replace(stack, sheet_planes=(len(stack.slabs),)), model.period, illumination)
+    direct = ports.coupling[0, ports.channels.index(incoming)]
+    along_z = illumination.wavenumbers(model.period, np.array([incoming.order]))
+    transfer = _to_ground(
+        stack, frequency, illumination.polarization, np.hypot(along_z, illumination.wavenumber_y)
+    )
+    scattered = -transfer[:, 0] @ currents
+    return float(_conductance(stack, frequency) * (abs(direct + scattered) ** 2 - abs(scattered) ** 2))
+
+
+def _to_ground(
+    stack: Stack, frequency: float, polarization: Polarization, wavenumbers: RealArray
+) -> ComplexArray:
+    planes = (len(stack.slabs), *stack.sheet_planes)
+    return plane_impedances(stack, frequency, polarization, wavenumbers, planes)[0, 1:]
+
+
+def _conductance(stack: Stack, frequency: float) -> float:
+    """Of the ground; 0 if it takes nothing."""
+    return (
+        (1 / stack.ground.impedance(frequency)).real if stack.grounded and not stack.ground.lossless else 0.0
+    )
