@@ -14,7 +14,7 @@ from meta_atom_lut.table import Row, Table
 from meta_atom_lut.uniform_sheet import trusted_amplitude
 
 # Of a wavy slot's period. A taller wave has so many fine corners that its polygons take minutes to solve.
-_MODEST_AMPLITUDE = 0.75
+MODEST_AMPLITUDE = 0.75
 
 
 class Branch:
@@ -53,10 +53,10 @@ class Branch:
         susceptance = self._sign * np.exp(self._curve(inside) + self._curve(inside, 1) * (place - inside))
         return complex(susceptance * self._loss(inside), susceptance)
 
-    def susceptances(self, modest: bool = False) -> tuple[float, float]:
+    def susceptances(self, tallest: float = math.inf) -> tuple[float, float]:
         smallest, largest = self.sizes
-        if modest and self._size.starts_flat:
-            largest = float(np.clip(_MODEST_AMPLITUDE * self._size.scale(self._setup.subcell), *self.sizes))
+        if self._size.starts_flat:
+            largest = float(np.clip(tallest * self._size.scale(self._setup.subcell), *self.sizes))
         low, high = sorted(self.admittance(size).imag for size in (smallest, largest))
         return low, high
 
@@ -80,11 +80,11 @@ def branches(table: Table) -> dict[AtomKind, Branch]:
     return {branch.kind: branch for branch in found if branch.sizes[0] <= branch.sizes[1]}
 
 
-def usable_susceptances(table: Table, modest: bool = False) -> dict[Circuit, Range]:
-    """The range of the capacitive atoms together, and that of the inductive ones; `modest` keeps waves low."""
+def usable_susceptances(table: Table, tallest: float = math.inf) -> dict[Circuit, Range]:
+    """The capacitive atoms' range, with waves up to `tallest` periods, and the inductive ones'."""
     ranges: dict[Circuit, Range] = {}
     for kind, branch in branches(table).items():
-        circuit, (low, high) = KINDS[kind].circuit, branch.susceptances(modest)
+        circuit, (low, high) = KINDS[kind].circuit, branch.susceptances(tallest)
         known = ranges.get(circuit, (low, high))
         ranges[circuit] = min(low, known[0]), max(high, known[1])
     return ranges

@@ -1,12 +1,13 @@
 """The lookup table of each sheet, and the admittances that it lets a design use."""
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
 from meta_atom_lut.build import build_table
 from meta_atom_lut.film import film_lookup
-from meta_atom_lut.lookup import branches, usable_susceptances
+from meta_atom_lut.lookup import MODEST_AMPLITUDE, branches, usable_susceptances
 from meta_atom_lut.table import Table, TableSetup
 from meta_atom_lut.table_file import read_table
 from metasurface_io.errors import InputError
@@ -58,16 +59,17 @@ def mask_limits(spec: Spec, plan: CellPlan) -> MaskLimits:
         )
     stacks = dict.fromkeys(build_stack(spec, [end(one) for one in sizes]) for end in (min, max))
     by_stack = [[table for table, _ in tables_with_warnings(spec, plan, stack)] for stack in stacks]
-    modest = not (spec.cells.tables or spec.cells.height)  # a taller cell does as well as a taller wave
-    return MaskLimits(plan.count, tuple(_region(own, modest) for own in zip(*by_stack, strict=True)))
+    # Where the cell is open, a taller one does as well as a taller wave.
+    tallest = math.inf if spec.cells.tables or spec.cells.height else MODEST_AMPLITUDE
+    return MaskLimits(plan.count, tuple(_region(own, tallest) for own in zip(*by_stack, strict=True)))
 
 
-def _region(at_each_thickness: tuple[Table, ...], modest: bool) -> Region:
+def _region(at_each_thickness: tuple[Table, ...], tallest: float) -> Region:
     if at_each_thickness[0].setup.film_kind:
         return Polygon(film_lookup(at_each_thickness[-1]).convex_region())
     lows, highs = [], []
     for table in at_each_thickness:
-        ranges = usable_susceptances(table, modest).values()
+        ranges = usable_susceptances(table, tallest).values()
         low, high = min(one[0] for one in ranges), max(one[1] for one in ranges)
         if low < 0 < high:  # strips among capacitors: the profile is drawn by their average
             low = max(low, -2 * high)

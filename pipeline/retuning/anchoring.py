@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
 from layouts.cell import SheetAtoms
 from pipeline.retuning.descent import Descent
+from pipeline.retuning.few_shapes import keeping_shapes
+from pipeline.retuning.metal_problem import MetalProblem
 from pipeline.retuning.settings import SETTINGS
 from scattering.constants import RealArray
 
@@ -25,9 +26,9 @@ def on_finer_basis(descent: Descent, atoms: SheetAtoms) -> SheetAtoms:
     return atoms
 
 
-def on_real_shapes(descent: Descent, atoms: SheetAtoms) -> tuple[SheetAtoms, float]:
+def on_real_shapes(problem: MetalProblem, atoms: SheetAtoms) -> tuple[SheetAtoms, float]:
     """The best atoms that were solved on their polygons, and their worst error with the solver's added."""
-    problem, steps = descent.problem, SETTINGS.mending_steps
+    descent, steps = keeping_shapes(problem, atoms), SETTINGS.mending_steps
     best = atoms, math.inf
     for _ in range(SETTINGS.most_anchors):
         error, anchored = problem.anchor_on_verdict(atoms), problem.position(atoms)
@@ -42,54 +43,6 @@ def on_real_shapes(descent: Descent, atoms: SheetAtoms) -> tuple[SheetAtoms, flo
             break
         atoms = onto_grid(mover, position)
     return best
-
-
-def with_modest_shapes(descent: Descent, position: RealArray) -> tuple[Descent, RealArray]:
-    """Lowers the tallest waves step by step, as far as the other subcells can make up for it."""
-    problem = descent.problem
-    allowed = max(problem.error(position) + SETTINGS.settled, SETTINGS.ample)
-    while (excess := float((position - problem.modest).max())) > SETTINGS.probe_step:
-        upper = np.minimum(descent.upper, problem.modest + max(0.0, excess - SETTINGS.lowering_step))
-        moved = _mended(replace(descent, upper=upper), position, np.minimum(position, upper))
-        if problem.error(moved) > allowed:
-            break
-        position = moved
-    upper = np.minimum(descent.upper, np.maximum(problem.modest, position) + SETTINGS.probe_step)
-    return replace(descent, upper=upper), position
-
-
-def _mended(descent: Descent, before: RealArray, moved: RealArray) -> RealArray:
-    return descent.to(max(descent.problem.error(before), SETTINGS.close), moved, SETTINGS.mending_steps)
-
-
-def with_few_shapes(descent: Descent, position: RealArray) -> tuple[Descent, RealArray]:
-    """The polygon solver's work goes by the distinct shapes, so the nearest two become one, again and again.
-
-    All subcells make up for each merge. The descent that is returned keeps the merged ones alike.
-    """
-    problem, ties = descent.problem, np.arange(len(position))
-    allowed = max(problem.error(position) + SETTINGS.settled, SETTINGS.ample)
-    refused: set[tuple[int, int]] = set()
-    while len(refused) < SETTINGS.most_merges_refused:
-        shapes = np.unique(ties[problem.shaped(problem.atoms(position))]).tolist()
-        sizes = np.bincount(ties)
-        # Ward's distance: what a merge adds to the squared moves of the parameters.
-        distances = {
-            (a, b): (position[a] - position[b]) ** 2 / (1 / sizes[a] + 1 / sizes[b])
-            for a, b in combinations(shapes, 2)
-            if problem.are_alike(a, b) and (a, b) not in refused
-        }
-        pair = min(distances, key=distances.__getitem__, default=None)
-        if pair is None or (len(shapes) <= SETTINGS.few_shapes and distances[pair] > SETTINGS.same_shape**2):
-            break
-        merged, moved = np.where(ties == pair[1], pair[0], ties), position.copy()
-        moved[merged == pair[0]] = position[merged == pair[0]].mean()
-        moved = _mended(replace(descent, ties=merged), position, moved)
-        if problem.error(moved) <= allowed:
-            ties, position = merged, moved
-        else:
-            refused.add(pair)
-    return replace(descent, ties=ties), position
 
 
 def _holding(descent: Descent, position: RealArray, held: np.ndarray) -> Descent:

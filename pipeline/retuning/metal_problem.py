@@ -55,6 +55,7 @@ class MetalProblem:
         self.subcells: list[SubcellParameters] = [shared(*one) for one in circuits]
         self.lower = np.concatenate([one.lower for one in self.subcells])
         self.upper = np.concatenate([one.upper for one in self.subcells])
+        self.flat = np.concatenate([one.flat for one in self.subcells])
         self.modest = np.concatenate([one.modest for one in self.subcells])
         counts = [len(one.lower) for one in self.subcells]
         self.parts = np.split(np.arange(len(self.lower)), np.cumsum(counts)[:-1])  # each subcell's parameters
@@ -132,7 +133,6 @@ class MetalProblem:
         solutions = [model.solve(lit) for lit in self.objective.illuminations]
         s = self.objective.elements(solutions)[0]
         self._anchor(atoms, s)
-        self.solves += SETTINGS.verdict_solves
         error = max(one.error or 0.0 for one in solutions)
         in_power = min(2 * error, max(one.power_error or 2 * (one.error or 0.0) for one in solutions))
         margins = [

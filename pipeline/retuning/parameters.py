@@ -11,7 +11,7 @@ from layouts.atoms.kind import Circuit
 from layouts.cell import Atom
 from meta_atom_lut.equivalent import Equivalent, table_gap_curve, with_fingers
 from meta_atom_lut.film import film_lookup
-from meta_atom_lut.lookup import admittance, branches, nearest_atom, usable_susceptances
+from meta_atom_lut.lookup import MODEST_AMPLITUDE, admittance, branches, nearest_atom, usable_susceptances
 from meta_atom_lut.table import Table
 from meta_atom_lut.uniform_sheet import strip_curve
 from scattering.constants import VACUUM_IMPEDANCE, RealArray
@@ -25,7 +25,9 @@ class SubcellParameters(Protocol):
 
     lower: RealArray
     upper: RealArray
-    modest: RealArray  # an upper bound that keeps the shapes quick to solve
+    # Upper bounds that keep the atom a rectangle, and that keep its shape quick to solve.
+    flat: RealArray
+    modest: RealArray
 
     def position(self, atom: Atom) -> RealArray: ...
 
@@ -51,7 +53,10 @@ class Susceptance:
         self._curve = strip_curve(table.setup) if self._inductive else table_gap_curve(table)
         self._susceptances = usable_susceptances(table)[circuit]
         self.lower, self.upper = (self.position(nearest_atom(table, 1j * end)) for end in self._susceptances)
-        self.modest = self.position(nearest_atom(table, 1j * usable_susceptances(table, True)[circuit][1]))
+        self.flat, self.modest = (
+            self.position(nearest_atom(table, 1j * usable_susceptances(table, tallest)[circuit][1]))
+            for tallest in (0.0, MODEST_AMPLITUDE)
+        )
         self._places, self._samples = np.zeros(0), np.zeros((4, 0))
         if not self._inductive:
             self._sample(equivalent)
@@ -106,7 +111,7 @@ class FilmSizes:
     def __init__(self, table: Table, equivalent: Callable[[Atom], Equivalent]) -> None:
         self._lookup, self._equivalent = film_lookup(table), equivalent
         self.lower, self.upper = self._lookup.lower, self._lookup.upper
-        self.modest = self.upper
+        self.flat = self.modest = self.upper
 
     def position(self, atom: Atom) -> RealArray:
         return self._lookup.place(atom)

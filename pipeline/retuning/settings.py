@@ -11,7 +11,6 @@ class RetuningSettings:
     margin_solves: int = 40
     settling_solves: int = 30
     fallback_solves: int = 1500  # for all other designs and cells together
-    verdict_solves: int = 200  # what one on the polygons counts as
     plain_subcells: int = 20
     fewest_steps: int = 6  # of a descent, however large the solves
 

@@ -5,14 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from layouts.cell import SheetAtoms
-from pipeline.retuning.anchoring import (
-    on_finer_basis,
-    on_real_shapes,
-    onto_grid,
-    with_few_shapes,
-    with_modest_shapes,
-)
+from pipeline.retuning.anchoring import on_finer_basis, onto_grid
 from pipeline.retuning.descent import Descent
+from pipeline.retuning.few_shapes import keeping_shapes, simplified
 from pipeline.retuning.margin import widen_margin
 from pipeline.retuning.metal_problem import MetalProblem
 from pipeline.retuning.settings import SETTINGS
@@ -24,6 +19,7 @@ class Tuned:
     atoms: SheetAtoms
     error: float  # the worst, in units of what its target allows
     loss_explains: bool  # the stack absorbs about as much as the targets miss by
+    is_modest: bool  # its shapes are quick to solve
     solves: float  # as the settings count them
 
 
@@ -37,14 +33,17 @@ def tune(problem: MetalProblem, start: SheetAtoms) -> Tuned:
         position = _restart(descent, position)
     if problem.error(position) <= 1:
         position = widen_margin(descent, position, SETTINGS.margin_solves)
-        descent, position = with_few_shapes(*with_modest_shapes(descent, position))
+        position = simplified(descent, position)
+        descent = keeping_shapes(problem, problem.atoms(position))
     atoms = onto_grid(descent, position)
     if problem.error(position) <= SETTINGS.hopeless:
         atoms = on_finer_basis(descent, atoms)
-    error = problem.error(problem.position(atoms))
-    if error <= 1 and any(problem.shaped(atoms)):
-        atoms, error = on_real_shapes(descent, atoms)
-    return Tuned(atoms, error, _loss_explains(problem, atoms, error), problem.solves)
+    position = problem.position(atoms)
+    error, is_modest = (
+        problem.error(position),
+        bool((position <= problem.modest + 2 * SETTINGS.probe_step).all()),
+    )
+    return Tuned(atoms, error, _loss_explains(problem, atoms, error), is_modest, problem.solves)
 
 
 def _loss_explains(problem: MetalProblem, atoms: SheetAtoms, error: float) -> bool:

@@ -8,9 +8,11 @@ from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
 from pipeline.context import Context
 from pipeline.fabrication.cell_plans import cell_plans
+from pipeline.fabrication.metal_model import shaped_atoms
 from pipeline.fabrication.tables import tables
 from pipeline.records.findings import Finding, has, without
 from pipeline.records.stage_results import CellPlan, Mapped, Optimized, Retuned
+from pipeline.retuning.anchoring import on_real_shapes
 from pipeline.retuning.metal_problem import MetalProblem
 from pipeline.retuning.own_response import own_response
 from pipeline.retuning.settings import SETTINGS
@@ -35,26 +37,29 @@ def retune(spec: Spec, mapped: Mapped, context: Context) -> Retuned:
 def _best_attempt(spec: Spec, first: Mapped, context: Context) -> Retuned:
     context.progress("sizing the atoms on the full-wave model")
     chosen, best = first, _tune(spec, first)
-    spent, fallbacks = best.solves, _fallbacks(spec, first)
+    spent, fallbacks = best.solves, _fallbacks(spec, first, cells_first=best.error <= SETTINGS.good)
+    rank = partial(_rank, spec)
     for start in range(0, len(fallbacks), SETTINGS.fallbacks_at_once):
         # Other starts do little about loss, so one round of them is enough.
         if (
-            best.error <= SETTINGS.good
+            rank(best) <= SETTINGS.good
             or (start > 0 and best.loss_explains)
             or spent > SETTINGS.fallback_solves
         ):
             break
-        context.progress(f"best error {best.error:.2g} × accept; trying other designs and cells")
+        context.progress("trying other designs and cells")
         for attempt in context.parallel_map(
             partial(_attempt, spec), fallbacks[start : start + SETTINGS.fallbacks_at_once]
         ):
             if attempt is not None:
                 spent += attempt[1].solves
-                if (
-                    attempt[1].error < SETTINGS.fallback_gain * best.error
-                    or attempt[1].error <= 1 < best.error
-                ):
+                new, old = rank(attempt[1]), rank(best)
+                if new < SETTINGS.fallback_gain * old or new <= 1 < old:
                     chosen, best = attempt
+    if best.error <= 1 and any(shaped_atoms(replace(chosen.cell, atoms=best.atoms))):
+        context.progress("solving the atoms' own polygons")
+        atoms, error = on_real_shapes(_problem(spec, chosen), best.atoms)
+        best = replace(best, atoms=atoms, error=error)
     findings = chosen.findings + (() if chosen is first else (_fallback_finding(first, chosen),))
     if best.error <= 1:
         findings = tuple(Finding("met_as_metal") if one.code == "sheet_missed" else one for one in findings)
@@ -65,7 +70,13 @@ def _best_attempt(spec: Spec, first: Mapped, context: Context) -> Retuned:
     )
 
 
-def _fallbacks(spec: Spec, first: Mapped) -> list[Optimized]:
+def _rank(spec: Spec, tuned: Tuned) -> float:
+    """Where the cell is open, tall waves count as just met, so that a taller cell is tried."""
+    is_open = not (spec.cells.height or spec.cells.tables)
+    return max(tuned.error, 1.0) if is_open and not tuned.is_modest else tuned.error
+
+
+def _fallbacks(spec: Spec, first: Mapped, cells_first: bool) -> list[Optimized]:
     """The search's next best designs and the other cells, the likeliest first."""
     design = first.sheets
     candidates = [design.chosen, *design.alternatives]
@@ -78,7 +89,7 @@ def _fallbacks(spec: Spec, first: Mapped) -> list[Optimized]:
         if not rank or _parameter_count(plans[index]) > SETTINGS.most_parameters_restarted
     ]
     # If no sheet in this cell met the targets, other cells promise more than other sheets.
-    cell_cost = SETTINGS.cell_ranks[has(design.findings, "sheet_missed")]
+    cell_cost = SETTINGS.cell_ranks[cells_first or has(design.findings, "sheet_missed")]
     pairs.sort(key=lambda pair: pair[0] + cell_cost * pair[1])
     return [
         replace(
@@ -107,8 +118,11 @@ def _attempt(spec: Spec, sheets: Optimized) -> tuple[Mapped, Tuned] | None:
 
 
 def _tune(spec: Spec, mapped: Mapped) -> Tuned:
-    problem = MetalProblem(spec, mapped.stack, mapped.cell, tables(spec, mapped.cells, mapped.stack))
-    return tune(problem, mapped.cell.atoms)
+    return tune(_problem(spec, mapped), mapped.cell.atoms)
+
+
+def _problem(spec: Spec, mapped: Mapped) -> MetalProblem:
+    return MetalProblem(spec, mapped.stack, mapped.cell, tables(spec, mapped.cells, mapped.stack))
 
 
 def _fallback_finding(first: Mapped, used: Mapped) -> Finding:

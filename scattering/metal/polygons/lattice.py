@@ -65,22 +65,15 @@ class Lattice:
         return len(self.shapes) - 1
 
     def _coincide(self, one: Ring, other: Ring) -> bool:
-        if (
-            np.array_equal(one.seams, other.seams)
-            and np.abs(one.points - other.points).max() < self._tolerance
-        ):
+        alike = np.array_equal(one.seams, other.seams)
+        if alike and np.abs(one.points - other.points).max() < self._tolerance:
             return True
-        if (
-            one.seams.any()
-            or other.seams.any()
-            or np.abs(one.points.max(0) - other.points.max(0)).max() > self._tolerance
-        ):
+        reach = np.abs(one.points.max(axis=0) - other.points.max(axis=0)).max()
+        if one.seams.any() or other.seams.any() or reach > self._tolerance:
             return False
         # A grid leaves two copies of a curve with different vertices in line.
-        return bool(
-            shapely.LinearRing(one.points).hausdorff_distance(shapely.LinearRing(other.points))
-            < self._tolerance
-        )
+        first, second = shapely.LinearRing(one.points), shapely.LinearRing(other.points)
+        return bool(first.hausdorff_distance(second) < self._tolerance)
 
     def links(self, reach: float) -> list[Link]:
         """Each pair of islands or their copies within `reach` of each other, in one direction only."""
