@@ -1,7 +1,8 @@
 """Floquet channels, their coupling to the sheets, and the result that every solver returns."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -76,13 +77,44 @@ class Scattering:
     resolution: str = ""  # the truncation or basis, in words
     error: float | None = None  # estimated largest error in S; None when it was not estimated
     converged: bool = True
-    power_error: float | None = None  # the same for any |S|², or their sum over one incoming wave
+    # The same for each |S|², and for each incoming wave's sum of them, where `error` mostly turns S.
+    power_errors: RealArray | None = None  # (outgoing, incoming)
+    absorption_error: float | None = None
 
+    @property
+    def power_error(self) -> float | None:
+        """The largest of both."""
+        if self.power_errors is None:
+            return None
+        return max(float(self.power_errors.max(initial=0)), self.absorption_error or 0.0)
 
-def power_change(first: ComplexArray, second: ComplexArray) -> float:
-    """The largest difference between two S-matrices in a power, or in the sum of a column's powers."""
-    change = np.abs(first) ** 2 - np.abs(second) ** 2
-    return float(max(np.abs(change).max(initial=0), np.abs(change.sum(axis=0)).max(initial=0)))
+    def with_doubt(self, changes: ComplexArray, around: ComplexArray | None = None) -> "Scattering":
+        """With the errors raised for one more approximation, which may move S by any of `changes`.
+
+        They are (change, outgoing, incoming), and were found `around` another S if that is given.
+        """
+        matrix, own = self.matrix if around is None else around, 2 * (self.error or 0.0)
+        first_order = np.abs(matrix + changes / 2) ** 2 - np.abs(matrix - changes / 2) ** 2
+        # A power at its peak falls by what the other waves gain, which is of second order.
+        across = changes - matrix * (matrix.conj() * changes).sum(axis=1, keepdims=True)
+        second_order = (np.abs(across) ** 2).sum(axis=1, keepdims=True)
+        return replace(
+            self,
+            error=(self.error or 0.0) + float(np.abs(changes).max(initial=0)),
+            power_errors=(own if self.power_errors is None else self.power_errors)
+            + (np.abs(first_order) + second_order).max(axis=0),
+            absorption_error=(own if self.absorption_error is None else self.absorption_error)
+            + float(np.abs(first_order.sum(axis=1)).max(initial=0)),
+        )
+
+    def rearranged(
+        self, channels: tuple[Channel, ...], arrange: Callable[[np.ndarray], np.ndarray]
+    ) -> "Scattering":
+        """With `arrange` applied to S and to its errors."""
+        errors = None if self.power_errors is None else arrange(self.power_errors)
+        return replace(
+            self, channels=channels, matrix=arrange(self.matrix), power_errors=errors, derivatives=None
+        )
 
 
 class Model(Protocol):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import lru_cache
 
@@ -18,6 +17,7 @@ from meta_atom_lut.table import TableSetup
 from meta_atom_lut.uniform_sheet import ideal
 from scattering.constants import RealArray
 from scattering.stack import Stack
+from scattering.threads import thread_map
 
 _SOLVED_AMPLITUDES = np.array([0.0, 0.08, 0.2, 0.38, 0.65, 1.0])  # of the tallest
 _TRIAL_BIAS = 0.15  # of the minimum gap; the gain is linear in ln(slot width) to either side
@@ -52,9 +52,7 @@ def _gain_curve(
     amplitudes, (size,) = tallest * _SOLVED_AMPLITUDES, kind.sizes
 
     def compute() -> RealArray:
-        with ThreadPoolExecutor(2) as threads:
-            found = threads.map(lambda a: capacitance(kind, stack, a, subcell, process, bias), amplitudes)
-            return np.array(list(found))
+        return np.array(thread_map(lambda a: capacitance(kind, stack, a, subcell, process, bias), amplitudes))
 
     capacitances = cached((kind.name, stack, subcell, process, bias), compute)
     spline = CubicSpline(size.place(amplitudes, subcell), capacitances / capacitances[0])

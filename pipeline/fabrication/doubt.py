@@ -1,13 +1,10 @@
 """Adds to a solver's own error what the models of thick metal and of tables leave uncertain."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-
-import numpy as np
 
 from pipeline.fabrication.metal_protocol import MetalModel
 from pipeline.fabrication.process_errors import Perturbation
-from scattering.channels import Illumination, Scattering, power_change
+from scattering.channels import Illumination, Scattering
 
 
 def doubtful_etch(common: float, own: Sequence[Sequence[float]]) -> Perturbation | None:
@@ -28,6 +25,4 @@ def with_doubt(
     if doubt is None or solution.error is None:
         return solution
     plain, moved = (one.solve(illumination).matrix for one in (model.quick(), model.quick().perturbed(doubt)))
-    change, power = float(np.abs(moved - plain).max()), power_change(plain, moved)
-    own = 2 * solution.error if solution.power_error is None else solution.power_error
-    return replace(solution, error=solution.error + change, power_error=own + power)
+    return solution.with_doubt((moved - plain)[None], around=(moved + plain) / 2)

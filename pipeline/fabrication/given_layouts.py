@@ -21,6 +21,8 @@ from scattering.stack import Stack
 
 _HAIRLINE = 1e-4  # of the period: a gap between neighbours that is more likely a rounded period
 _SPECK = 1e-2  # of the period: shapes this small are more likely in another unit
+# One mesh serves the whole sweep, whose default goes this far; unless that is far above the design.
+_BAND_MARGIN, _WIDEST_BAND = 1.101, 3.0
 _DXF_ROUNDING = 1e-6  # of the period; that format has no grid
 
 
@@ -48,7 +50,8 @@ def layout_model(spec: Spec, stack: Stack) -> tuple[PolygonMetal, tuple[Finding,
         except UnsolvableCell as error:
             raise _refusal(spec, index, error) from None
         sheets.append(metal)
-    model = PolygonModel(stack, *lattice, tuple(sheets))
+    band = min(_BAND_MARGIN * _highest_frequency(spec), _WIDEST_BAND * spec.frequency)
+    model = PolygonModel(stack, *lattice, tuple(sheets), band=band)
     try:
         model.check(_highest_frequency(spec))
     except UnsolvableCell as error:

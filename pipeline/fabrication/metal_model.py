@@ -60,9 +60,9 @@ def cell_model(
     shapes = PolygonModel(
         stack, cell.period, height, tuple(MetalSheet(one, model.rows.conductor) for one in metal)
     )
-    shapes = replace(shapes, tolerance=_tolerance(spec))
+    highest = max([spec.frequency] + [target.frequency.high for target in spec.targets])
+    shapes = replace(shapes, tolerance=_tolerance(spec), band=highest)
     try:
-        highest = max([spec.frequency] + [target.frequency.high for target in spec.targets])
         replace(shapes, level=_USEFUL_LEVEL).level_for(Illumination(highest, spec.polarization, 0.0))
     except UnsolvableCell:
         return replace(model, doubt=_doubt_of_stand_ins(model, cell))

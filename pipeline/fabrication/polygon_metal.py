@@ -100,13 +100,11 @@ def grown(metal: BaseGeometry, distance: float, cell: tuple[float, float, float,
 
 
 def _in_plane(solution: Scattering) -> Scattering:
-    """Only the channels that a mask's other models have. What the rest carry counts as an error in power."""
+    """Only the channels that a mask's other models have. What the rest carry counts as absorbed."""
     kept = np.array([not (one.order_y or one.cross_polarized) for one in solution.channels])
     stray = float((np.abs(solution.matrix[~kept][:, kept]) ** 2).sum(axis=0).max(initial=0.0))
+    channels = tuple(one for one, is_kept in zip(solution.channels, kept, strict=True) if is_kept)
+    within = solution.rearranged(channels, lambda matrix: matrix[kept][:, kept])
     return replace(
-        solution,
-        channels=tuple(one for one, is_kept in zip(solution.channels, kept, strict=True) if is_kept),
-        matrix=solution.matrix[kept][:, kept],
-        currents=solution.currents[..., kept],
-        power_error=solution.power_error and solution.power_error + stray,
+        within, currents=solution.currents[..., kept], absorption_error=(within.absorption_error or 0) + stray
     )

@@ -25,6 +25,7 @@ from scattering.channels import Scattering
 from scattering.constants import ComplexArray, RealArray
 from scattering.metal.rectangles.expansion import COARSE, FINE, Resolution
 from scattering.stack import Stack
+from scattering.threads import thread_map
 
 T = TypeVar("T")
 _Entries = tuple[ComplexArray, ComplexArray]
@@ -130,11 +131,16 @@ class MetalProblem:
     def anchor_on_verdict(self, atoms: SheetAtoms) -> float:
         """On the very model that will judge these atoms. Gives their worst error with the model's added."""
         model = cell_model(self.spec, self._start.stack, replace(self._cell, atoms=atoms), self._tables)
-        solutions = [model.solve(lit) for lit in self.objective.illuminations]
+        solutions = thread_map(model.solve, self.objective.illuminations)
         s = self.objective.elements(solutions)[0]
         self._anchor(atoms, s)
         error = max(one.error or 0.0 for one in solutions)
-        in_power = min(2 * error, max(one.power_error or 2 * (one.error or 0.0) for one in solutions))
+        errors = [
+            replace(one, matrix=one.power_errors + 0j) for one in solutions if one.power_errors is not None
+        ]
+        in_power = (
+            np.abs(self.objective.elements(errors)[0]).max() if len(errors) == len(solutions) else 2 * error
+        )
         margins = [
             (math.degrees(error / math.sqrt(goal.target.power or 1.0)) if goal.is_phase else in_power)
             / goal.allowed

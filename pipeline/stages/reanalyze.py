@@ -11,12 +11,14 @@ from pipeline.context import Context, ParallelMap, serial_map
 from pipeline.fabrication.given_layouts import layout_model
 from pipeline.fabrication.given_profiles import broken_constraints
 from pipeline.fabrication.metal_model import cell_model, given_model
+from pipeline.fabrication.polygon_metal import PolygonMetal
 from pipeline.fabrication.tables import tables
 from pipeline.records.design import Design
 from pipeline.records.findings import Finding
 from pipeline.records.stage_results import Candidate
 from pipeline.records.verdict import Analysis, Findings, ModelName, Response
 from pipeline.spec import Span, Spec
+from pipeline.targets.families import outgoing_channel
 from pipeline.targets.judge import judge
 from pipeline.targets.outcome import Outcome
 from pipeline.targets.solutions import Column, Solutions, Wave
@@ -24,6 +26,7 @@ from scattering.channels import Model
 from scattering.sheets.mode_matching import SheetModel
 from scattering.sheets.profiles import FourierProfile
 from scattering.stack import Slab, Stack
+from scattering.threads import thread_map
 
 # How many evenly spaced points of a target's range are listed, beside its worst one.
 _ANGLES_LISTED = 5
@@ -56,7 +59,9 @@ def reanalyze(spec: Spec, design: Design, context: Context) -> Findings:
             analyses.append(_with_error_added(replace(analyses[-1], name=name)))
         else:
             context.progress(f"solving the {name} metal")
-            analyses.append(_with_error_added(_analyse(spec, name, model, context.parallel_map)))
+            # Another process would have to reduce the polygons all over again.
+            parallel_map = thread_map if isinstance(model, PolygonMetal) else context.parallel_map
+            analyses.append(_with_error_added(_analyse(spec, name, model, parallel_map)))
     design = design.with_findings(
         *(_not_converged(analysis) for analysis in analyses if not analysis.converged),
         *(
@@ -115,8 +120,20 @@ def _with_error_added(analysis: Analysis) -> Analysis:
     """Drawn metal meets a target only if it does so with the model's own error added."""
     if analysis.name != "drawn":
         return analysis
+    solved = dict(analysis.far_fields)
+
+    def in_power(outcome: Outcome) -> float | None:
+        wave, target = outcome.goal.wave(outcome.frequency, outcome.incidence), outcome.target
+        solution = solved.get(wave.illumination)
+        if solution is None or solution.power_errors is None:
+            return analysis.power_error
+        if target.order is None:
+            return solution.absorption_error
+        row = solution.channels.index(outgoing_channel(target.order, target.side, target.from_below))
+        return float(solution.power_errors[row, solution.channels.index(wave.channel)])
+
     outcomes = tuple(
-        replace(one, uncertainty=analysis.error or 0.0, power_uncertainty=analysis.power_error)
+        replace(one, uncertainty=analysis.error or 0.0, power_uncertainty=in_power(one))
         for one in analysis.outcomes
     )
     return replace(analysis, outcomes=outcomes)

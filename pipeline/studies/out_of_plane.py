@@ -17,7 +17,7 @@ from pipeline.spec import Spec
 from pipeline.studies.ports import direction
 from pipeline.studies.power_budget import wanted_orders
 from pipeline.studies.sweeps import Cut
-from pipeline.studies.waves import evenly
+from pipeline.studies.waves import evenly, highest_frequency
 from pipeline.targets.solutions import Column, Outgoing, Wave
 from scattering.channels import Model
 from scattering.constants import RealArray
@@ -61,7 +61,7 @@ def study_out_of_plane(spec: Spec, shapes: PolygonModel, verdict: dict[Wave, Col
     model, error = None, math.inf
     with suppress(UnsolvableCell):
         for level in range(_FINEST_LEVEL + 1):
-            finer = replace(shapes, level=level)
+            finer = replace(shapes, level=level, band=highest_frequency(spec))
             error, model = max(_misfit(finer, home, verdict[home]) for home in homes), finer
             if error <= _CLOSE_ENOUGH:
                 break

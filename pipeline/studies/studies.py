@@ -46,6 +46,7 @@ from scattering.channels import Channel, Illumination, Model
 from scattering.constants import SPEED_OF_LIGHT
 from scattering.fields import LitStack, sheet_losses
 from scattering.losses import Losses
+from scattering.threads import thread_map
 
 _LAYOUT_EFFORT = Effort(4.0)
 _MOST_BUDGETS = 9
@@ -78,11 +79,11 @@ def _study_sheets(studies: Studies, context: Context) -> Studies:
 
 def _study_layout(studies: Studies, context: Context) -> Studies:
     model = cast(MetalModel, studies.best.model).polygons()
-    solutions = Solutions(partial(solve_if_possible, model, model.height), model.period, context.parallel_map)
-    for illumination, solution in studies.best.far_fields:
-        solutions.record(illumination, solution)
     context.progress("currents")
-    studies = replace(studies, currents=current_map(model, design_waves(studies.spec)[0]))
+    first = design_waves(studies.spec)[0]
+    studies = replace(studies, currents=current_map(model, first))
+    solve = partial(solve_if_possible, model.frozen(first.illumination), model.height)
+    solutions = Solutions(solve, model.period, thread_map)
     studies = _with_frequency_sweep(studies, frequency_span(studies.spec), solutions, _LAYOUT_EFFORT, context)
     return _with_angles_and_network(studies, solutions, _LAYOUT_EFFORT, context)
 

@@ -158,9 +158,7 @@ class Solutions:
     def _for_family(self, illumination: Illumination, solution: Scattering) -> Scattering:
         member = self._member(illumination)
         channels = tuple(map(member.channel, solution.channels))
-        return replace(
-            solution, channels=channels, matrix=solution.matrix if member.sign > 0 else solution.matrix.T
-        )
+        return solution.rearranged(channels, np.asarray if member.sign > 0 else np.transpose)
 
     def scattering(self, illumination: Illumination) -> Scattering:
         """The solution, without its currents, with orders counted from this illumination."""
@@ -169,16 +167,14 @@ class Solutions:
             self._solved[member.family] = self._solve(self._families.illuminations[member.family])
         solution = self._solved.get(member.family) or self._estimated[member.family]
         # Reciprocity: S(k → k') = S(−k' → −k).
-        matrix = solution.matrix if member.sign > 0 else solution.matrix.T
         channels = tuple(map(member.own_channel, solution.channels))
-        return replace(solution, channels=channels, matrix=matrix, derivatives=None)
+        return solution.rearranged(channels, np.asarray if member.sign > 0 else np.transpose)
 
     def ordered(self, illumination: Illumination) -> Scattering:
         """With the channels sorted, whichever family served it."""
         solution = self.scattering(illumination)
         order = sorted(range(len(solution.channels)), key=solution.channels.__getitem__)
-        matrix = solution.matrix[np.ix_(order, order)]
-        return replace(solution, channels=tuple(sorted(solution.channels)), matrix=matrix)
+        return solution.rearranged(tuple(sorted(solution.channels)), lambda one: one[np.ix_(order, order)])
 
     def column(self, wave: Wave) -> Column:
         if wave not in self._columns:

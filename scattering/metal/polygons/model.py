@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from threading import RLock
 
 import numpy as np
 
-from scattering.channels import Channel, Illumination, Ports, Scattering, power_change, stack_ports
+from scattering.channels import Channel, Illumination, Ports, Scattering, stack_ports
 from scattering.constants import VACUUM_IMPEDANCE, ComplexArray, RealArray
 from scattering.losses import Losses
-from scattering.metal.polygons.extrapolation import extrapolated, uncertain_part
+from scattering.metal.polygons.extrapolation import extrapolated, observed_order, uncertain_part
 from scattering.metal.polygons.geometry import MetalSheet
 from scattering.metal.polygons.lattice import Lattice
 from scattering.metal.polygons.outline import as_pairs
@@ -17,7 +18,9 @@ from scattering.metal.polygons.reduction import reduce_cell
 from scattering.metal.polygons.system import Solution, System
 from scattering.stack import Stack, vacuum_wavenumber
 
+USABLE = 0.03  # in S: a solution that the limits leave with a larger error has not converged
 _SPECULAR = Channel("top", 0)
+_ONE_AT_A_TIME = RLock()  # so that threads wait for a reduction, and don't each make it
 
 # What doesn't depend on the frequency or the angle is kept for each process, not in the model.
 _lattice = lru_cache(maxsize=8)(Lattice)
@@ -34,7 +37,7 @@ class SheetCurrent:
 class PolygonModel:
     """With no `level` it refines until S is within `tolerance`, or as far as its limits allow.
 
-    A given level is cheaper and smooth over a sweep, and comes without an estimate of its error.
+    Level 0 alone gives no estimate of its error.
     """
 
     stack: Stack
@@ -43,6 +46,16 @@ class PolygonModel:
     sheets: tuple[MetalSheet, ...]  # one for each of the stack's sheet planes
     tolerance: float = 5e-3
     level: int | None = None
+    order: float | None = None  # of the extrapolation; None takes the one that the levels show
+    band: float = 0.0  # Hz; all frequencies up to this one share their meshes and currents
+
+    def frozen(self, illumination: Illumination) -> "PolygonModel":
+        """With a level and an order that suit this wave, and so smooth over a sweep."""
+        if not self._lattice.islands:
+            return self
+        plan, level = self._plan(illumination.frequency), self.level_for(illumination)
+        level = max(level, 2 * (plan.levels > 2 and plan.fits_at_once(2)))  # this wave may be an easy one
+        return replace(self, level=level, order=observed_order(_matrices(plan, level, illumination)))
 
     def check(self, frequency: float = 1.0) -> None:
         """Raise UnsolvableCell if solving would, without solving."""
@@ -58,22 +71,24 @@ class PolygonModel:
             )
         plan, level = self._plan(illumination.frequency), self.level_for(illumination)
         finest, matrices = _solution(plan, level, _as_te(illumination)), _matrices(plan, level, illumination)
-        columns = _channel_order(ports)
+        columns, matrix = _channel_order(ports), extrapolated(matrices, self.order)
         meshes = reduce_cell(plan, level).shapes
         elements = sum(len(meshes[shape].mesh.elements) for shape in plan.lattice.shape_of)
         result = Scattering(
             ports.channels,
-            extrapolated(matrices)[np.ix_(columns, columns)],
+            matrix[np.ix_(columns, columns)],
             finest.orders,
             finest.spectrum[int(illumination.polarization == "TM")][..., columns],
             resolution=f"mesh level {level}, {elements} elements",
         )
-        if self.level is not None:
+        if not level:
             return result
-        matrix, doubts = extrapolated(matrices), uncertain_part(matrices)
+        doubts = uncertain_part(matrices, self.order)[:, columns][:, :, columns]
         error = float(np.abs(doubts).max())
-        in_power = max(power_change(matrix + doubt / 2, matrix - doubt / 2) for doubt in doubts)
-        return replace(result, error=error, converged=error <= self.tolerance, power_error=2 * in_power)
+        # The true error may point elsewhere than these changes do, so the powers get twice theirs.
+        return replace(
+            result.with_doubt(2 * doubts), error=error, converged=error <= max(self.tolerance, USABLE)
+        )
 
     def level_for(self, illumination: Illumination) -> int:
         """The level at which `solve` stops."""
@@ -131,10 +146,12 @@ class PolygonModel:
 
     @property
     def _lattice(self) -> Lattice:
-        return _lattice(self.stack, self.period, self.height, self.sheets)
+        with _ONE_AT_A_TIME:
+            return _lattice(self.stack, self.period, self.height, self.sheets)
 
     def _plan(self, frequency: float) -> Plan:
-        plan = _plan(self._lattice, band_top(self._lattice, frequency))
+        with _ONE_AT_A_TIME:
+            plan = _plan(self._lattice, band_top(self._lattice, frequency, self.band))
         plan.check_orders(frequency)
         return plan
 
@@ -158,4 +175,6 @@ def _matrices(plan: Plan, level: int, illumination: Illumination) -> list[Comple
 def _solution(plan: Plan, level: int, illumination: Illumination) -> Solution:
     period, height = plan.lattice.cell
     ports = stack_ports(plan.lattice.stack, period, illumination, height=height)
-    return System(plan, reduce_cell(plan, level), illumination).solve(ports)
+    with _ONE_AT_A_TIME:
+        reduction = reduce_cell(plan, level)
+    return System(plan, reduction, illumination).solve(ports)

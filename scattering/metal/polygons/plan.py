@@ -26,10 +26,10 @@ MOST_GAUSS_POINTS = 60_000  # on one island; a thin slab needs many
 _DYNAMIC_CUTOFF = 6.0  # k over the medium's wavenumber, beyond which two terms describe the kernels
 
 
-def band_top(lattice: Lattice, frequency: float) -> float:
-    """The highest frequency of the octave that holds this one. The lowest band reaches down to 0."""
-    lowest = 1 / (max(shape.size for shape in lattice.shapes) * _wavenumber(lattice, 1.0))
-    return lowest * 2.0 ** max(0, math.ceil(math.log2(frequency / lowest)))
+def band_top(lattice: Lattice, frequency: float, first_top: float) -> float:
+    """The highest frequency of the band that holds this one: from 0 up to `first_top`, and then octaves."""
+    lowest = max(first_top, 1 / (max(shape.size for shape in lattice.shapes) * _wavenumber(lattice, 1.0)))
+    return lowest * 2.0 ** max(0, math.ceil(math.log2(frequency / lowest) - 1e-9))
 
 
 def _wavenumber(lattice: Lattice, frequency: float) -> float:
@@ -45,7 +45,7 @@ class Plan:
         sizes, side = [shape.size for shape in lattice.shapes], math.sqrt(lattice.cell.prod())
         # A wider split means fewer Floquet orders, and more neighbours.
         self.split = float(np.clip(max(sizes) / 4, side / 25, side / 10))
-        self.check_orders(frequency / 2 if frequency > band_top(lattice, frequency / 3) else 0.0)
+        self.check_orders(frequency / 2 if frequency > band_top(lattice, 1.0, 0.0) else 0.0)
         self.links = lattice.links(REACH * self.split)
         # These are integrated element by element. For the others the islands' grids are fine enough.
         self.close_links = [
@@ -97,8 +97,11 @@ class Plan:
                 f"orders; with this many pieces of metal the solver's limit is {most}"
             )
 
+    def fits_at_once(self, level: int) -> bool:
+        return self._bytes(level, range(len(self.coarse))) <= MOST_BYTES
+
     def groups(self, level: int) -> list[frozenset[int]]:
-        """The shapes that are reduced together: all if they fit, and else those that stand closest."""
+        """The shapes that are reduced together: those that stand close, as far as they fit."""
         group_of = {shape: frozenset([shape]) for shape in range(len(self.coarse))}
         for link in sorted(self.close_links, key=lambda link: link.distance):
             joined = group_of[link.test] | group_of[link.source]

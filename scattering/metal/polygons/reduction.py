@@ -6,7 +6,7 @@ Where memory doesn't hold all shapes at once they take turns, and see the others
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from scattering.metal.polygons.lattice import Link
 from scattering.metal.polygons.mesh import Mesh
 from scattering.metal.polygons.plan import Plan
 from scattering.metal.polygons.responses import Responses
+from scattering.threads import thread_map
 
 _THRESHOLD = 7e-3  # of a response, beside that to a uniform field; S errs by about its square
 _MOST_ROUNDS = 12
@@ -58,17 +59,22 @@ _Static = dict[Link, np.ndarray]  # the charge and the current kernel, integrate
 @lru_cache(maxsize=24)
 def reduce_cell(plan: Plan, level: int) -> Reduction:
     meshes, groups = plan.meshes(level), plan.groups(level)
-    coarser = reduce_cell(plan, level - 1).shapes if level and len(groups) > 1 else []
-    shapes, integrated = dict(enumerate(coarser)), _Static()
-    for group in groups + groups[:-1] * (not coarser):  # with nothing coarser, the first ones go again
-        found, blocks = _reduce_group(plan, {shape: meshes[shape] for shape in sorted(group)}, shapes)
-        shapes |= found
-        integrated |= blocks
+    shapes, integrated = dict[int, ReducedShape](), _Static()
+    turns = [groups]
+    if not plan.fits_at_once(level):
+        shapes = dict(enumerate(reduce_cell(plan, level - 1).shapes if level else ()))
+        turns = [[group] for group in groups + groups[:-1] * (not level)]  # with nothing coarser, twice
+    for turn in turns:
+        for found, blocks in thread_map(partial(_reduce_group, plan, meshes, shapes), turn):
+            shapes |= found
+            integrated |= blocks
+
+    def block(link: Link) -> np.ndarray:
+        return _block(plan, link, shapes[link.test], shapes[link.source], integrated.get(link))
 
     by_pair: dict[tuple[int, int], dict[Link, np.ndarray]] = {}
-    for link in plan.links:
-        block = _block(plan, link, shapes[link.test], shapes[link.source], integrated.get(link))
-        by_pair.setdefault((link.test, link.source), {})[link] = block
+    for link, matrices in zip(plan.links, thread_map(block, plan.links), strict=True):
+        by_pair.setdefault((link.test, link.source), {})[link] = matrices
     return Reduction(
         [shapes[shape] for shape in range(len(meshes))],
         [Coupling(list(pair), np.array(list(pair.values()))) for pair in by_pair.values()],
@@ -76,24 +82,30 @@ def reduce_cell(plan: Plan, level: int) -> Reduction:
 
 
 def _reduce_group(
-    plan: Plan, meshes: dict[int, Mesh], known: dict[int, ReducedShape]
+    plan: Plan, meshes: list[Mesh], known: dict[int, ReducedShape], group: frozenset[int]
 ) -> tuple[dict[int, ReducedShape], _Static]:
-    close = {
-        link: _interaction(plan, link, meshes[link.test], meshes[link.source])
-        for link in plan.close_links
-        if link.test in meshes and link.source in meshes
-    }
-    own = {link: close.pop(link) for link in list(close) if link.to_itself}
-    islands = {
-        link.test: Responses(Currents(meshes[link.test]), matrices, *plan.scales(link.test))
-        for link, matrices in own.items()
-    }
-    others = {shape: reduced for shape, reduced in known.items() if shape not in meshes}
-    given = {shape: _given_fields(plan, shape, island, others) for shape, island in islands.items()}
+    links = [link for link in plan.close_links if {link.test, link.source} <= group]
+    matrices = thread_map(
+        lambda link: _interaction(plan, link, meshes[link.test], meshes[link.source]), links
+    )
+    close = dict(zip(links, matrices, strict=True))
+    own = {link.test: link for link in links if link.to_itself}
+    others = {shape: reduced for shape, reduced in known.items() if shape not in group}
+
+    def start(shape: int) -> tuple[Responses, RealArray]:
+        island = Responses(Currents(meshes[shape]), close.pop(own[shape]), *plan.scales(shape))
+        return island, _given_fields(plan, shape, island, others)
+
+    started = dict(zip(own, thread_map(start, own), strict=True))
+    islands, given = (
+        {shape: one[0] for shape, one in started.items()},
+        {shape: one[1] for shape, one in started.items()},
+    )
     exchange = _Exchange(islands, close)
     patterns = _find_currents(islands, given, exchange)
-    shapes = {shape: _reduced(plan, shape, island, patterns[shape]) for shape, island in islands.items()}
-    blocks = {link: islands[link.test].projected() for link in own}
+    reduced = thread_map(lambda shape: _reduced(plan, shape, islands[shape], patterns[shape]), own)
+    shapes = dict(zip(own, reduced, strict=True))
+    blocks = dict(zip(own.values(), thread_map(Responses.projected, islands.values()), strict=True))
     for link, potentials in exchange.potentials.items():
         blocks[link] = _tested(shapes[link.test].sources, np.concatenate(potentials, axis=2))
     return shapes, blocks
@@ -180,9 +192,20 @@ class _Exchange:
                 backwards = _potentials(charge.T, current.T, sources).real
                 record(link.source, (link, "backwards"), _tested_field(self._islands[link.source], backwards))
 
-    def fields_on(self, shape: int, patterns: dict[int, RealArray]) -> list[RealArray]:
-        """The tested fields of each shape's patterns of current."""
-        return [np.hstack(parts) @ patterns[source] for source, parts in self._fields[shape].values()]
+    def mixtures_on(
+        self, shape: int, patterns: dict[int, RealArray], random: np.random.Generator
+    ) -> RealArray:
+        """Random mixtures of the tested fields of each shape's patterns of current."""
+        total = np.zeros((self._islands[shape].currents.count, _MIXTURES))
+        for source, parts in self._fields[shape].values():
+            mixed, start = (
+                patterns[source] @ random.standard_normal((patterns[source].shape[1], _MIXTURES)),
+                0,
+            )
+            for part in parts:
+                total += part @ mixed[start : start + part.shape[1]]
+                start += part.shape[1]
+        return total
 
 
 def _find_currents(
@@ -201,13 +224,13 @@ def _find_currents(
         for shape, island in islands.items():
             if not growing[shape]:
                 continue
-            fields = np.hstack([given[shape], *exchange.fields_on(shape, patterns)])
             samples: list[RealArray] = []
             added: list[int] = []
             # Many fields have few responses between them, which random mixtures of them find.
             while not added or added[-1] > 0.7 * _MIXTURES:
-                mixtures = fields @ random.standard_normal((fields.shape[1], _MIXTURES)) / _MIXTURES**0.5
-                responses, count = island.extend(mixtures, _THRESHOLD)
+                mixtures = given[shape] @ random.standard_normal((given[shape].shape[1], _MIXTURES))
+                mixtures += exchange.mixtures_on(shape, patterns, random)
+                responses, count = island.extend(mixtures / _MIXTURES**0.5, _THRESHOLD)
                 samples.append(responses)
                 added.append(count)
             padded = [np.pad(sample, ((0, len(responses) - len(sample)), (0, 0))) for sample in samples]
