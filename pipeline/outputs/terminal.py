@@ -68,7 +68,8 @@ def _wrapped(paragraphs: list[str]) -> list[str]:
 
 def _description(data: dict[str, Any]) -> list[str]:
     frequency, period = format_frequency(data["frequency_hz"]), format_length(data["period_m"])
-    lines = [f"{data['name']}: {frequency}, {data['polarization']}, period {period}"]
+    lit = " and ".join(sorted({one["polarization"] for one in data["outcomes"]})) or data["polarization"]
+    lines = [f"{data['name']}: {frequency}, {lit}, period {period}"]
     if slabs := [format_length(item["thickness_m"]) for item in data["stack"] if "thickness_m" in item]:
         lines.append(f"Slabs: {', '.join(slabs)}")
     if cells := data["cells"]:
@@ -113,7 +114,7 @@ def _wave(item: Outcome | Response, data: dict[str, Any]) -> str:
     words = [f"{item.incidence_deg:.4g}°"]
     if item.from_below:
         words.append("from below")
-    if item.polarization != data["polarization"]:
+    if any(one["polarization"] != data["polarization"] for one in data["outcomes"]):
         words.append(item.polarization)
     if item.frequency_hz != data["frequency_hz"]:
         words.append(format_frequency(item.frequency_hz))
@@ -179,7 +180,7 @@ def _response_table(result: Result) -> list[str]:
     rows = [[f"{result.models[-1]} model", "power", "phase"]]
     for response in responses[:_MOST_ROWS]:
         power, phase = abs(response.s) ** 2, math.degrees(cmath.phase(response.s))
-        values = [_quantity("power", power), _quantity("phase", phase) if power > 1e-12 else ""]
+        values = [_quantity("power", power), _quantity("phase", phase) if power > 5e-5 else ""]
         rows.append(
             [_wave(response, result.data), *(values if response.converged else ["not converged", ""])]
         )
@@ -213,10 +214,7 @@ def _verdict(result: Result) -> str:
     if missed := sum(outcome.converged and not outcome.met for outcome in outcomes) - doubtful:
         faults.append(f"{subject} misses {missed} of {len(outcomes)} wanted values")
     if doubtful:
-        faults.append(
-            f"{doubtful} of {len(outcomes)} wanted values hold by less than the model's error, "
-            f"{model['error']:.1g} in S"
-        )
+        faults.append(f"{doubtful} of {len(outcomes)} wanted values hold by less than the model's own error")
     if (wanted := result.data.get("yield")) and not wanted["met"]:
         faults.append(
             f"the yield may be as low as {100 * wanted['interval'][0]:.1f} %, "

@@ -72,6 +72,10 @@ _SENTENCES = {
         "The {model} model did not converge at {incidence:g}° and {frequency} ({resolution}). "
         "Values that did not converge are marked, and meet no target."
     ),
+    "on_stand_ins": (
+        "The mask has too much detail for the polygon solver, so its shapes were solved as equivalent "
+        "rectangles. What that leaves in doubt is part of the model's error."
+    ),
     # The studies
     "not_studied": "The {model} model is too far from converged for sweeps, fields or yield.",
     "sweep_not_converged": "{count} points of the sweeps did not converge; they are marked, not plotted.",

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from layouts.atoms import KINDS
 from pipeline.outputs.document import versions
 from pipeline.report import files, tables, wording
 from pipeline.report.figures.responses import MOST_ANGLE_CUTS, MOST_CURVES
@@ -74,7 +75,9 @@ def page_html(
         has_bounds=any(outcome.goal.is_bound for outcome in studies.best.outcomes),
         has_plain_goals=not all(outcome.goal.is_bound for outcome in studies.best.outcomes),
         lossless=_lossless_parts(studies),
-        size_labels=[],
+        size_labels=_size_labels(studies),
+        shows_budgets=any(one.wanted < 1 - 1e-4 for one in studies.budgets),
+        has_misses=not all(one.met for analysis in findings.analyses for one in analysis.outcomes),
         versions=versions(),
         file_groups=files.file_groups(folder),
         documents=files.documents(folder),
@@ -84,6 +87,11 @@ def page_html(
         most_curves=MOST_CURVES,
         most_angle_cuts=MOST_ANGLE_CUTS,
     )
+
+
+def _size_labels(studies: Studies) -> list[str]:
+    kinds = dict.fromkeys(atom.kind for sheet in studies.findings.design.atoms or () for atom in sheet)
+    return [KINDS[kind].sizes[0].label.lower() for kind in kinds]
 
 
 def _lossless_parts(studies: Studies) -> list[str]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from layouts.cell import UnitCell
 from layouts.free_patches import patch_sizes
-from pipeline.records.verdict import Findings
+from pipeline.records.verdict import Analysis, Findings
 from pipeline.report import wording
 from pipeline.spec import Spec, Target
 from pipeline.studies.advice import SOURCE_WORDS, format_sigma
@@ -76,6 +76,17 @@ def outcome_table(findings: Findings) -> Table:
             row.append(Cell(wording.achieved(outcome), "; ".join(notes), style))
         rows.append(row)
     return Table([Cell("Target"), Cell(""), Cell("Wanted"), *_model_heads(findings)], rows, labels=2)
+
+
+def model_error(analysis: Analysis) -> str:
+    """What the verdict added, in the targets' own quantities."""
+    largest: dict[bool, float] = {}
+    for outcome in analysis.outcomes:
+        added = max(abs(extreme - outcome.achieved) for extreme in outcome.extremes)
+        largest[outcome.goal.is_phase] = max(added, largest.get(outcome.goal.is_phase, 0.0))
+    words = {True: f"{wording.degrees(largest.get(True, 0), '.2g')} of phase"}
+    words[False] = f"{wording.percent(max(largest.get(False, 0), 1e-4))} of the incident power"
+    return " and ".join(words[is_phase] for is_phase in sorted(largest))
 
 
 def response_table(findings: Findings) -> Table:

@@ -3,9 +3,10 @@
 from typing import Literal, NamedTuple
 
 from meta_atom_lut.lookup import admittance, usable_susceptances
+from pipeline.records.findings import has
 from pipeline.records.verdict import Analysis, Findings
 from pipeline.report import wording
-from pipeline.spec import Span, Spec
+from pipeline.spec import Spec
 from pipeline.studies.advice import limits_that_admit
 from pipeline.studies.waves import is_range
 from pipeline.targets.outcome import Outcome
@@ -101,7 +102,11 @@ def _miss_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
     first, best = analyses[0], analyses[-1]
     advice = ["Run the config again, and let the search finish."] if design.interrupted else []
     advice += _loss_advice(best, missed)
-    if not first.met:
+    if all(outcome.in_doubt for outcome in missed):
+        advice += _doubt_advice(findings)
+    elif design.family == "free_patches":
+        advice += _patch_advice(findings, missed)
+    elif not first.met:
         advice += _sheet_advice(findings, missed)
     elif best.name == "stepped":
         count = len((design.wanted or design.mapped_steps or ())[0].steps)
@@ -109,7 +114,7 @@ def _miss_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
             f"The continuous sheet meets the targets, and {count} steps lose them. Raise cells.count, "
             f"to {2 * count} say, or run the later stages: retuning usually wins this back."
         )
-    if best.name in ("mapped", "drawn") and design.cells:
+    if design.family == "subcells" and not all(outcome.in_doubt for outcome in missed):
         advice += _metal_advice(findings)
     if max(outcome.excess for outcome in missed) <= _NEAR_MISS:
         limits = limits_that_admit({outcome.goal: wording.worst_possible(outcome) for outcome in missed})
@@ -132,37 +137,55 @@ def _loss_advice(best: Analysis, missed: list[Outcome]) -> list[str]:
             return [
                 f"At {wording.degrees(outcome.incidence)}, {wording.percent(1 - left, '.1f')} of the power "
                 "is absorbed, more than the target leaves. Use a lower loss tangent or sheet resistance, or "
-                f"a thicker slab, or ask for less, as with power = {{ min = {outcome.achieved - 0.01:.2f} }}."
+                "a thicker slab."
             ]
     return []
 
 
 def _sheet_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
     spec = findings.spec
-    searched = [sheet for sheet in spec.sheets if sheet.profile is None and sheet.gaps is None]
+    searched = [sheet for sheet in spec.sheets if not sheet.is_given]
     if not searched:
         return [
-            "The sheets were given, so nothing was searched. Take their coefficients, steps or gaps out of "
-            "the config, and “run” will design them for these targets."
+            "The sheets were given, so nothing was searched. Take their coefficients, steps, gaps or "
+            "layout out of the config, and “run” will design them for these targets."
         ]
     ways = []
     if any(sheet.harmonics is not None for sheet in searched):
         ways.append("raise or leave out “harmonics”")
-    if any(not isinstance(slab.thickness, Span) and len(slab.thickness) == 1 for slab in spec.slabs):
-        ways.append("let the thickness vary, with { min = …, max = … }")
-    if any("even" in sheet.constraints for sheet in searched):
-        ways.append("drop the constraint “even”")
     if findings.design.cells:
         ways.append("widen what the atoms can draw, with a smaller process.min_gap or a larger cells.height")
+    return [
+        f"The sheet design itself misses, before any metal is drawn. "
+        f"Give the search more room: {'; '.join(ways + _more_room(spec, missed))}."
+    ]
+
+
+def _patch_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
+    cells = findings.spec.cells
+    ways = [f"leave out cells.{key}" for key in ("count", "height", "atoms") if getattr(cells, key)]
+    return [f"Give the search for patches more room: {'; '.join(ways + _more_room(findings.spec, missed))}."]
+
+
+def _more_room(spec: Spec, missed: list[Outcome]) -> list[str]:
+    ways = []
+    if not all(slab.is_free for slab in spec.slabs):
+        ways.append("let the thickness vary, with { min = …, max = … } or a list of stock sizes")
+    if any("even" in sheet.constraints for sheet in spec.sheets):
+        ways.append("drop the constraint “even”")
     if any(is_range(o.target.incidence) or is_range(o.target.frequency) for o in missed):
         ways.append("narrow the target's range")
     if any(target.phase is not None for target in spec.targets):
         ways.append("leave out a phase that you don't need")
-    ways += ["add a sheet", "try another seed"]
-    return [
-        f"The sheet design itself misses, before any metal is drawn. "
-        f"Give the search more room: {'; '.join(ways)}."
-    ]
+    return [*ways, "add a sheet", "try another seed"]
+
+
+def _doubt_advice(findings: Findings) -> list[str]:
+    spec = findings.spec
+    ways = ["thinner metal"] * bool(spec.process and spec.process.metal_thickness)
+    ways += ["a taller cell, which needs fewer meanders"] * has(findings.design.findings, "on_stand_ins")
+    less = f" The error is smaller with {' or '.join(ways)}." if ways else ""
+    return [f"The metal meets the targets as solved, but the model is not sure enough to promise it.{less}"]
 
 
 def _metal_advice(findings: Findings) -> list[str]:

@@ -10,7 +10,7 @@ from metasurface_io.units import format_frequency
 from pipeline.context import Context, ParallelMap, serial_map
 from pipeline.fabrication.given_layouts import layout_model
 from pipeline.fabrication.given_profiles import broken_constraints
-from pipeline.fabrication.metal_model import cell_model, given_model
+from pipeline.fabrication.metal_model import cell_model, given_model, shaped_atoms
 from pipeline.fabrication.polygon_metal import PolygonMetal
 from pipeline.fabrication.tables import tables
 from pipeline.records.design import Design
@@ -62,6 +62,8 @@ def reanalyze(spec: Spec, design: Design, context: Context) -> Findings:
             # Another process would have to reduce the polygons all over again.
             parallel_map = thread_map if isinstance(model, PolygonMetal) else context.parallel_map
             analyses.append(_with_error_added(_analyse(spec, name, model, parallel_map)))
+    if design.cell and any(shaped_atoms(design.cell)) and not isinstance(analyses[-1].model, PolygonMetal):
+        design = design.with_findings(Finding("on_stand_ins"))
     design = design.with_findings(
         *(_not_converged(analysis) for analysis in analyses if not analysis.converged),
         *(

@@ -5,18 +5,20 @@ the last two fits differ most, until they agree everywhere; so the last solve is
 A narrow resonance between the points is found by its tails.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from pipeline.studies.rational import interpolate
 from pipeline.targets.solutions import Solutions
-from scattering.channels import Illumination, open_channels
+from scattering.channels import Illumination, Scattering, open_channels
 from scattering.constants import ComplexArray
 
 TOLERANCE = 3e-4  # in S, between the last two fits
+_STILL_SMOOTH = 0.5  # the error in S of a solve that has not converged, but still lies on a curve
 _LOSSLESS = 1e-6  # how far the singular values of S may be from 1
 _FIRST_SHARES = (0.0, 1.0, 0.5, 0.2, 0.8)  # of a stretch: the points that are solved before any fit
 
@@ -42,7 +44,7 @@ class _Stretch:
         unsolved = self.unsolved(solutions)
         solved = np.array([x for x in self.points if x not in unsolved])
         known = [solutions.ordered(self.points[x]) for x in solved]
-        if not unsolved or not all(item.converged and np.isfinite(item.matrix).all() for item in known):
+        if not unsolved or not all(map(_can_be_fitted, known)):
             self.wanted = unsolved
             return
         values = np.array([item.matrix.ravel() for item in known])
@@ -54,6 +56,11 @@ class _Stretch:
         self.fit = interpolate(solved, values, at, TOLERANCE / 10)
         doubts = dict(zip(self.points, np.abs(self.fit - before).max(axis=1), strict=True))
         self.wanted = [max(unsolved, key=doubts.__getitem__)] if max(doubts.values()) > TOLERANCE else []
+        # How far a stretch that has not converged reaches is found by solving, never by the fit.
+        unsure = {x for x, item in zip(solved.tolist(), known, strict=True) if not item.converged}
+        self.wanted += [
+            x for pair in pairwise(self.points) if unsure & {*pair} for x in pair if x in unsolved
+        ]
 
     def hand_over(self, solutions: Solutions) -> None:
         if self.fit is not None and not self.wanted:
@@ -64,7 +71,12 @@ class _Stretch:
                 left, _, right = np.linalg.svd(matrices)
                 matrices = left @ right
             for point, matrix in zip(self.points.values(), matrices, strict=True):
-                solutions.estimate(point, replace(known[0], matrix=matrix))
+                solutions.estimate(point, replace(known[0], matrix=matrix, converged=True))
+
+
+def _can_be_fitted(solution: Scattering) -> bool:
+    is_smooth = solution.converged or (solution.error or math.inf) < _STILL_SMOOTH
+    return is_smooth and bool(np.isfinite(solution.matrix).all())
 
 
 def sample(lines: Sequence[Line], solutions: Solutions, most_solves: int, height: float | None) -> bool:
