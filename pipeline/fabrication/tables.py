@@ -1,9 +1,10 @@
 """The lookup table of each sheet, and the admittances that it lets a design use."""
 
-import math
 from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
+
+import numpy as np
 
 from meta_atom_lut.build import build_table
 from meta_atom_lut.film import film_lookup
@@ -14,12 +15,13 @@ from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
 from pipeline.fabrication.cell_plans import cell_plans, drawing_process
 from pipeline.fabrication.refusals import check_fits
-from pipeline.records.stage_results import CellPlan
+from pipeline.records.stage_results import Candidate, CellPlan
 from pipeline.spec import Span, Spec
 from pipeline.synthesis.limits import Interval, MaskLimits, Polygon, Region
 from pipeline.synthesis.space import build_stack, middle_stack
 from scattering.stack import Stack
 
+_WELL_BEYOND = 1.15
 _RETUNING_ROOM = 0.08  # the share of the largest susceptance that the search leaves for retuning
 
 
@@ -59,17 +61,25 @@ def mask_limits(spec: Spec, plan: CellPlan) -> MaskLimits:
         )
     stacks = dict.fromkeys(build_stack(spec, [end(one) for one in sizes]) for end in (min, max))
     by_stack = [[table for table, _ in tables_with_warnings(spec, plan, stack)] for stack in stacks]
-    # Where the cell is open, a taller one does as well as a taller wave.
-    tallest = math.inf if spec.cells.tables or spec.cells.height else MODEST_AMPLITUDE
-    return MaskLimits(plan.count, tuple(_region(own, tallest) for own in zip(*by_stack, strict=True)))
+    return MaskLimits(plan.count, tuple(_region(own) for own in zip(*by_stack, strict=True)))
 
 
-def _region(at_each_thickness: tuple[Table, ...], tallest: float) -> Region:
+def needs_tall_waves(spec: Spec, plan: CellPlan, design: Candidate) -> bool:
+    """Whether these sheets lie well beyond what the cell reaches with modest meanders."""
+    for table, profile in zip(tables(spec, plan, design.stack), design.profiles, strict=True):
+        largest = profile.at(np.arange(256) / 256).imag.max()
+        reach = usable_susceptances(table, MODEST_AMPLITUDE).get("capacitive")
+        if reach and reach != usable_susceptances(table)["capacitive"] and largest > _WELL_BEYOND * reach[1]:
+            return True
+    return False
+
+
+def _region(at_each_thickness: tuple[Table, ...]) -> Region:
     if at_each_thickness[0].setup.film_kind:
         return Polygon(film_lookup(at_each_thickness[-1]).convex_region())
     lows, highs = [], []
     for table in at_each_thickness:
-        ranges = usable_susceptances(table, tallest).values()
+        ranges = usable_susceptances(table).values()
         low, high = min(one[0] for one in ranges), max(one[1] for one in ranges)
         if low < 0 < high:  # strips among capacitors: the profile is drawn by their average
             low = max(low, -2 * high)

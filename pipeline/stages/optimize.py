@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from pipeline.context import Context
 from pipeline.fabrication.cell_plans import cell_plans, drawn_period
-from pipeline.fabrication.tables import mask_limits
-from pipeline.records.findings import Finding, has
+from pipeline.fabrication.tables import mask_limits, needs_tall_waves
+from pipeline.records.findings import Finding
 from pipeline.records.stage_results import CellPlan, Optimized
 from pipeline.spec import Spec
 from pipeline.synthesis.search import SearchResult, search
@@ -14,7 +14,6 @@ from pipeline.targets.judge import judge, worst_excess
 from scattering.sheets.mode_matching import SheetModel
 
 _PLANS_SEARCHED = 3
-_BRITTLE = 1.01
 _WORTH_ANOTHER_PLAN = 0.8  # of the least error so far
 
 
@@ -26,8 +25,7 @@ def optimize(spec: Spec, context: Context) -> Optimized:
     for plan in plans[: _PLANS_SEARCHED if spec.needs_search else 1]:
         context.progress("computing the lookup table")
         design = _design(period, search(spec, period, mask_limits(spec, plan), context), plan)
-        # A brittle design counts as a near miss: with more capacitance in reach there may be a sturdy one.
-        error = max(_error(spec, design), _BRITTLE * has(design.findings, "brittle"))
+        error = _error(spec, design)
         worth_going_on = 1 < error < _WORTH_ANOTHER_PLAN * least
         if best is None or error < least:
             best, least = design, error
@@ -36,8 +34,12 @@ def optimize(spec: Spec, context: Context) -> Optimized:
         if not worth_going_on:
             break
     assert best is not None
-    missed = spec.needs_search and _error(spec, best) > 1
-    return replace(best, findings=(Finding("sheet_missed"),)) if missed else best
+    if best.cells and not spec.cells.tables and needs_tall_waves(spec, best.cells, best.chosen):
+        # A taller cell draws the same sheets with fewer meanders, whose polygons can be solved.
+        alike = [plan for plan in plans if (plan.count, plan.kinds) == (best.cells.count, best.cells.kinds)]
+        roomy = (plan for plan in alike if not needs_tall_waves(spec, plan, best.chosen))
+        best = replace(best, cells=next(roomy, best.cells))
+    return replace(best, findings=(Finding("sheet_missed"),)) if least > 1 and spec.needs_search else best
 
 
 def _error(spec: Spec, design: Optimized) -> float:
