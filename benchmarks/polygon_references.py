@@ -20,7 +20,7 @@ def main() -> int:
             difference = abs(figure.ours - figure.source)
             print(
                 f"  {figure.name:44}{figure.source:18.4f}{figure.ours:18.4f}  off by {difference:.4f}, "
-                f"{'within' if figure.holds else 'BEYOND'} {figure.tolerance:.3g}",
+                f"{'within' if difference <= figure.tolerance else 'BEYOND'} {figure.tolerance:.3g}",
                 flush=True,
             )
             misses += not figure.holds
