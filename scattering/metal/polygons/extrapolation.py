@@ -23,19 +23,24 @@ def observed_order(matrices: list[ComplexArray]) -> float:
 def extrapolated(matrices: list[ComplexArray], order: float | None = None) -> ComplexArray:
     if len(matrices) == 1:
         return matrices[0]
-    left, gains, right = np.linalg.svd(matrices[-1] + _correction(matrices, order))
-    # A straight step leaves the passive matrices by its square; this is the nearest of them.
-    return left * np.minimum(gains, 1) @ right
+    return _passive(matrices[-1] + _correction(matrices, order))
 
 
 def uncertain_part(matrices: list[ComplexArray], order: float | None = None) -> ComplexArray:
     """Changes of S, of which the largest entry estimates the error; (change, outgoing, incoming)."""
     if len(matrices) == 2:
         return np.array([matrices[1] - matrices[0]])
+    correction = _correction(matrices, order)
+    spread = _passive(matrices[-1] + 1.5 * correction) - _passive(matrices[-1] + 0.5 * correction)
     if not _shows_order(matrices):
-        return np.array([0.5 * _correction(matrices, order)])
-    change = extrapolated(matrices, order) - extrapolated(matrices[:-1])
-    return np.array([0.4 * _correction(matrices, order), 0.5 * change])
+        return np.array([0.5 * spread])
+    return np.array([0.4 * spread, 0.5 * (extrapolated(matrices, order) - extrapolated(matrices[:-1]))])
+
+
+def _passive(matrix: ComplexArray) -> ComplexArray:
+    """A straight step leaves the passive matrices by its square; this is the nearest of them."""
+    left, gains, right = np.linalg.svd(matrix)
+    return left * np.minimum(gains, 1) @ right
 
 
 def _shows_order(matrices: list[ComplexArray]) -> bool:
