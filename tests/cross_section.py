@@ -5,11 +5,13 @@ x = −depth and 0, and the metal between 0 and its thickness. The grid crowds t
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+import pipeline
 from scattering.stack import vacuum_wavenumber
 
 
@@ -85,3 +87,36 @@ def converged_reflection(section, frequency, polarization):
     """Extrapolated from two grids; the error falls as the square of the elements' size."""
     coarse, fine = (replace(section, count=count).reflection(frequency, polarization) for count in (16, 32))
     return fine + (fine - coarse) / 3
+
+
+class PhaseErrors(NamedTuple):
+    """In degrees, against finite elements."""
+
+    ours: float
+    stated: float  # the verdict's own estimate
+    as_thin: float  # with the thickness left out
+
+
+def phase_errors(polarization, gap, width, thickness, depth):
+    """Of `analyze` on strips over a grounded slab of ε = 3, at 28 GHz."""
+    reference = converged_reflection(CrossSection(gap, width, thickness, depth, 3.0), 28e9, polarization)
+    sheet, cells = {"gaps": [f"{gap} m"]}, {}
+    if polarization == "TE":
+        sheet, cells = {"gaps": ["0 m"], "widths": [f"{width} m"]}, {"isolation": f"{gap} m"}
+    config = {
+        "frequency": "28 GHz",
+        "polarization": polarization,
+        "period": f"{gap + width} m",
+        "cells": cells | {"height": "1 mm"},
+        "stack": [
+            {"kind": "sheet"} | sheet,
+            {"kind": "dielectric", "permittivity": 3.0, "thickness": f"{depth} m"},
+            {"kind": "ground"},
+        ],
+    }
+    thick, thin = (
+        pipeline.analyze(config | {"process": {"min_gap": "1 um", "metal_thickness": f"{one} m"}}, jobs=1)
+        for one in (thickness, 0.0)
+    )
+    ours, as_thin = (np.angle(one.s(0) / reference, deg=True) for one in (thick, thin))
+    return PhaseErrors(ours, np.degrees(thick.data["models"][-1]["error"]), as_thin)

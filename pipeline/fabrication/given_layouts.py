@@ -17,6 +17,7 @@ from pipeline.records.findings import Finding
 from pipeline.spec import Spec
 from scattering.metal.polygons.geometry import MetalSheet, PointContact, UnsolvableCell, periodic_metal
 from scattering.metal.polygons.model import PolygonModel
+from scattering.metal.thickness import Rise
 from scattering.stack import Stack
 
 _HAIRLINE = 1e-4  # of the period: a gap between neighbours that is more likely a rounded period
@@ -32,14 +33,15 @@ def layout_model(spec: Spec, stack: Stack) -> tuple[PolygonMetal, tuple[Finding,
     lattice, read = (spec.period, spec.cells.height), cache(read_layout)
     sheets: list[MetalSheet] = []
     findings: list[Finding] = []
-    doubt = 0.0
+    doubt, coats = 0.0, []  # each sheet's thickness, and the share that it covers
     for index, sheet in enumerate(spec.sheets):
         layout = sheet.layout
         assert layout is not None
         try:
             shapes = read(layout.path, layout.cell, layout.layer, layout.unit)
             metal = MetalSheet(_fitted(shapes, spec, lattice), layout.conductor, layout.inverted)
-            findings += _doubts(sheet.key, shapes, metal, lattice)
+            coats.append((layout.thickness, periodic_metal(metal, *lattice).area / (lattice[0] * lattice[1])))
+            findings += _doubts(sheet.key, shapes, metal, lattice, coats[-1][1])
             if layout.thickness:
                 metal, own_doubt = thin_equivalent(metal, index, stack, lattice, layout.thickness)
                 doubt = max(doubt, own_doubt)
@@ -51,7 +53,7 @@ def layout_model(spec: Spec, stack: Stack) -> tuple[PolygonMetal, tuple[Finding,
             raise _refusal(spec, index, error) from None
         sheets.append(metal)
     band = min(_BAND_MARGIN * _highest_frequency(spec), _WIDEST_BAND * spec.frequency)
-    model = PolygonModel(stack, *lattice, tuple(sheets), band=band)
+    model = PolygonModel(stack, *lattice, tuple(sheets), band=band, rise=Rise.of(stack, coats))
     try:
         model.check(_highest_frequency(spec))
     except UnsolvableCell as error:
@@ -89,9 +91,9 @@ def _fitted(shapes: LayoutShapes, spec: Spec, lattice: tuple[float, float]) -> B
 
 
 def _doubts(
-    key: str, shapes: LayoutShapes, sheet: MetalSheet, lattice: tuple[float, float]
+    key: str, shapes: LayoutShapes, sheet: MetalSheet, lattice: tuple[float, float], covered: float
 ) -> Iterator[Finding]:
-    extent, covered = _extent(sheet.metal), periodic_metal(sheet, *lattice).area / (lattice[0] * lattice[1])
+    extent = _extent(sheet.metal)
     size = " by ".join(map(format_length, extent))
     if not 1e-9 < covered < 1 - 1e-9:
         yield Finding.of("layout_fills_cell", sheet=key, size=size)

@@ -61,7 +61,7 @@ def cell_model(
         stack, cell.period, height, tuple(MetalSheet(one, model.rows.conductor) for one in metal)
     )
     highest = max([spec.frequency] + [target.frequency.high for target in spec.targets])
-    shapes = replace(shapes, tolerance=_tolerance(spec), band=highest)
+    shapes = replace(shapes, tolerance=_tolerance(spec), band=highest, rise=model.rows.rise)
     try:
         replace(shapes, level=_USEFUL_LEVEL).level_for(Illumination(highest, spec.polarization, 0.0))
     except UnsolvableCell:
@@ -181,7 +181,10 @@ def _assemble(
     doubt = doubtful_etch(
         float(sides.error / sides.slope), [[one.doubt for one in own] for own in equivalents]
     )
-    return SubcellMetal(empty, (), doubt=doubt).resized(equivalents)
+    model = SubcellMetal(empty, (), doubt=doubt).resized(equivalents)
+    if any(row.origin == "measured" for table in tables for row in table.rows):
+        return model  # the measured phases hold the rise already
+    return replace(model, rows=replace(model.rows, rise=model.array.with_rise().rise))
 
 
 def patch_metal(process: Process, stack: Stack, cell: UnitCell) -> PatchMetal:
@@ -199,4 +202,4 @@ def patch_metal(process: Process, stack: Stack, cell: UnitCell) -> PatchMetal:
     array = PatchArray(
         stack, cell.period, cell.subcell.height, tuple(rows), process.conductor, process.metal_thickness
     )
-    return PatchMetal(array, doubt=doubtful_etch(0.0, doubts))
+    return PatchMetal(array.with_rise(), doubt=doubtful_etch(0.0, doubts))

@@ -85,7 +85,7 @@ class RectangleMetal(ABC):
                 centres - widths / 2, middle - lengths / 2, centres + widths / 2, middle + lengths / 2
             )
             sheets.append(MetalSheet(shapely.multipolygons(boxes), array.conductor))
-        return PolygonModel(array.stack, array.period, array.height, tuple(sheets))
+        return PolygonModel(array.stack, array.period, array.height, tuple(sheets), rise=array.rise)
 
     def _shift(self, shift: tuple[float, float]) -> tuple[float, float]:
         """The solver couples a patch to the nearest periodic images only."""

@@ -6,6 +6,7 @@ upper one fills the slot. A magnetic field sees no dielectric, so it takes equal
 """
 
 import math
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -14,7 +15,8 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.special import ellipe, ellipkm1, expit
 
-from scattering.constants import RealArray
+from scattering.channels import Channel, Illumination, Scattering
+from scattering.constants import ComplexArray, RealArray
 from scattering.stack import Stack, vacuum_wavenumber
 
 _NARROW_SLOT_DOUBT = 0.02  # of the narrowing
@@ -68,9 +70,44 @@ def inductive_gap(
     return thin_gap(gap, thickness, 1.0, 1.0, depth, pitch).gap
 
 
-def plane_doubt(thickness: float, frequency: float) -> float:
-    """The error in S, all of it phase, because a wave may turn at the metal's top face."""
-    return 2 * vacuum_wavenumber(frequency) * thickness
+class Rise(NamedTuple):
+    """How far thick metal lifts the plane at which waves turn above the stack's top face, in metres."""
+
+    height: float = 0.0
+    error: float = 0.0
+
+    @classmethod
+    def of(cls, stack: Stack, sheets: Sequence[tuple[float, float]]) -> "Rise":
+        """From each sheet's thickness, and the share of the plane that its metal covers.
+
+        Nearly solid metal reflects from its top face, and sparse metal from nearer the slab; the root of the
+        share lies between what finite elements give for the two polarisations. Buried metal only adds doubt.
+        """
+        height, error = 0.0, 0.0
+        for plane, (thickness, share) in zip(stack.sheet_planes, sheets, strict=True):
+            height += thickness * math.sqrt(share) * (plane == 0)
+            error += thickness * (0.02 + 0.6 * (1 - share) if plane == 0 else 0.5 * share)
+        return cls(height, error)
+
+    def turns(
+        self, channels: Sequence[Channel], illumination: Illumination, period: float, height: float
+    ) -> ComplexArray:
+        """exp(j k_x rise) for each channel on the top face: S gains it on the way in, and on the way out."""
+        on_top, orders, orders_y = np.reshape([(one.face == "top", *one[1:3]) for one in channels], (-1, 3)).T
+        along = np.hypot(
+            illumination.wavenumbers(period, orders), illumination.wavenumbers_y(height, orders_y)
+        )
+        normal = np.sqrt(np.maximum(vacuum_wavenumber(illumination.frequency) ** 2 - along**2, 0))
+        return np.exp(1j * self.height * normal * on_top)
+
+    def added_to(self, solution: Scattering, frequency: float) -> Scattering:
+        """With its doubt, which is all phase."""
+        if not self.error:
+            return solution
+        return solution.with_doubt(2j * vacuum_wavenumber(frequency) * self.error * solution.matrix[None])
+
+
+NO_RISE = Rise()
 
 
 def _fringe_reach(gap: RealArray, depth: float, pitch: RealArray) -> RealArray:

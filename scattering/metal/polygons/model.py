@@ -16,6 +16,7 @@ from scattering.metal.polygons.outline import as_pairs
 from scattering.metal.polygons.plan import Plan, band_top
 from scattering.metal.polygons.reduction import reduce_cell
 from scattering.metal.polygons.system import Solution, System
+from scattering.metal.thickness import NO_RISE, Rise
 from scattering.stack import Stack, vacuum_wavenumber
 
 USABLE = 0.03  # in S: a solution that the limits leave with a larger error has not converged
@@ -47,6 +48,7 @@ class PolygonModel:
     tolerance: float = 5e-3
     level: int | None = None
     order: float | None = None  # of the extrapolation; None takes the one that the levels show
+    rise: Rise = NO_RISE
     band: float = 0.0  # Hz; all frequencies up to this one share their meshes and currents
 
     def frozen(self, illumination: Illumination) -> "PolygonModel":
@@ -74,21 +76,24 @@ class PolygonModel:
         columns, matrix = _channel_order(ports), extrapolated(matrices, self.order)
         meshes = reduce_cell(plan, level).shapes
         elements = sum(len(meshes[shape].mesh.elements) for shape in plan.lattice.shape_of)
+        turn = self.rise.turns(ports.channels, illumination, self.period, self.height)
+        turns = np.outer(turn, turn)
         result = Scattering(
             ports.channels,
-            matrix[np.ix_(columns, columns)],
+            matrix[np.ix_(columns, columns)] * turns,
             finest.orders,
             finest.spectrum[int(illumination.polarization == "TM")][..., columns],
             resolution=f"mesh level {level}, {elements} elements",
         )
         if not level:
             return result
-        doubts = uncertain_part(matrices, self.order)[:, columns][:, :, columns]
+        doubts = uncertain_part(matrices, self.order)[:, columns][:, :, columns] * turns
         error = float(np.abs(doubts).max())
         # The true error may point elsewhere than these changes do, so the powers get twice theirs.
-        return replace(
+        result = replace(
             result.with_doubt(2 * doubts), error=error, converged=error <= max(self.tolerance, USABLE)
         )
+        return self.rise.added_to(result, illumination.frequency)
 
     def level_for(self, illumination: Illumination) -> int:
         """The level at which `solve` stops."""

@@ -14,6 +14,7 @@ from scattering.metal.rectangles.expansion import COARSE, FINE, FINEST, MEDIUM, 
 from scattering.metal.rectangles.geometry import Variation
 from scattering.metal.rectangles.outline import EDGES_AND_CLEARANCES, LENGTH, DrawnSizes, ThinOutline
 from scattering.metal.rectangles.solver import Channels, PatchSolution
+from scattering.metal.thickness import NO_RISE, Rise
 from scattering.stack import Polarization, Stack
 
 Size = Literal["length", "width", "centre", "slab_thickness", "permittivity"]
@@ -44,12 +45,14 @@ class PatchArray:
     conductor: Conductor = PERFECT
     thickness: float = 0.0  # of the metal, whose walls move every edge out
     thinned: bool = False  # the edges have been moved already, to where thin metal has the same capacitance
+    rise: Rise = NO_RISE
 
     def solve(
         self, illumination: Illumination, resolution: Resolution, incoming: Channels = None
     ) -> Scattering:
         """With `incoming`, only the columns of those channels."""
-        return self._solution(illumination, resolution, incoming).scattering()
+        solution = self._solution(illumination, resolution, incoming).scattering()
+        return self._raised(solution, illumination, incoming)
 
     def solve_checked(
         self,
@@ -70,7 +73,8 @@ class PatchArray:
             if error <= tolerance:
                 break
             before = solution
-        return replace(solution, error=error, converged=solution.converged and error <= tolerance)
+        checked = replace(solution, error=error, converged=solution.converged and error <= tolerance)
+        return self.rise.added_to(checked, illumination.frequency)
 
     def losses(self, illumination: Illumination, resolution: Resolution, incoming: Channel) -> Losses:
         solution = self._solution(illumination, resolution, (incoming,))
@@ -114,7 +118,24 @@ class PatchArray:
         for name in by:
             if name not in found:
                 found[name] = solution.slab_derivatives(adjoint, name.removeprefix("slab_"))
-        return solution.scattering(np.concatenate([found[name] for name in by]))
+        derivatives = np.concatenate([found[name] for name in by])
+        return self._raised(solution.scattering(derivatives), illumination, incoming, outgoing)
+
+    def with_rise(self) -> "PatchArray":
+        shares = [np.dot(row.widths, row.lengths) / (self.period * self.height) for row in self.rows]
+        return replace(self, rise=Rise.of(self.stack, [(self.thickness, float(one)) for one in shares]))
+
+    def _raised(
+        self, solution: Scattering, illumination: Illumination, incoming: Channels, outgoing: Channels = None
+    ) -> Scattering:
+        if not self.rise.height:
+            return solution
+        every, columns, rows = (
+            self.rise.turns(channels or solution.channels, illumination, self.period, self.height)
+            for channels in (None, incoming, outgoing)
+        )
+        derivatives = None if solution.derivatives is None else solution.derivatives * np.outer(rows, columns)
+        return replace(solution, matrix=solution.matrix * np.outer(every, columns), derivatives=derivatives)
 
     def thin(self) -> "PatchArray":
         """The same array by its thin equivalent's sizes."""

@@ -9,6 +9,7 @@ from scattering.conductors import PERFECT, Conductor
 from scattering.metal.rectangles.expansion import FINE, Resolution
 from scattering.metal.rectangles.geometry import previous_patches
 from scattering.metal.rectangles.patches import CONVERGED, Channels, PatchArray, PatchRow, Size
+from scattering.metal.thickness import NO_RISE, Rise
 from scattering.stack import Polarization, Stack
 
 MOST_PATCHES = 400
@@ -36,11 +37,19 @@ class Rows:
     rows: tuple[Row, ...]
     conductor: Conductor = PERFECT
     thickness: float = 0.0  # of the metal; the rows' sizes are those of thin metal with its capacitance
+    rise: Rise = NO_RISE
 
     def array(self) -> PatchArray:
         rows = tuple(self._patch_row(row) for row in self.rows)
         return PatchArray(
-            self.stack, self.period, self.height, rows, self.conductor, self.thickness, thinned=True
+            self.stack,
+            self.period,
+            self.height,
+            rows,
+            self.conductor,
+            self.thickness,
+            thinned=True,
+            rise=self.rise,
         )
 
     def solve(self, illumination: Illumination, resolution: Resolution) -> Scattering:

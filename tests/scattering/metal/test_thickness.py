@@ -1,18 +1,13 @@
 """Thick metal against a conformal map and against finite elements on its cross-section."""
 
-import cmath
 import math
 
 import numpy as np
 import pytest
-from cross_section import CrossSection, converged_reflection
+from cross_section import CrossSection, phase_errors
 from scipy.integrate import quad
 
-from scattering.channels import Illumination
-from scattering.metal.rectangles.expansion import FINE
-from scattering.metal.rectangles.patches import PatchArray, PatchRow
-from scattering.metal.thickness import inductive_gap, plane_doubt, thin_gap
-from scattering.stack import Slab, Stack
+from scattering.metal.thickness import inductive_gap, thin_gap
 
 
 @pytest.mark.parametrize("corner", [1.01, 1.1, 1.5, 3.0, 8.0])
@@ -56,21 +51,21 @@ def test_the_slope_and_the_inductive_gap(aspect):
     assert inductive_gap(thin.gap, aspect, *around) == pytest.approx(expected, rel=1e-6)
 
 
-def phase_errors(polarization, gap, width, thickness, depth):
-    """Of the model, and of the same without the thickness, in radians at 28 GHz."""
-    reference = converged_reflection(CrossSection(gap, width, thickness, depth, 3.0), 28e9, polarization)
-    pitch, lit = gap + width, Illumination(28e9, polarization, 0.0)
-    stack, row = Stack((Slab(3.0, depth),), (0,), True), PatchRow((0.0,), (width,), (pitch,))
-    arrays = (PatchArray(stack, pitch, pitch, (row,), thickness=one) for one in (thickness, 0.0))
-    return [cmath.phase(array.solve(lit, FINE).matrix[0, 0] / reference) for array in arrays]
+@pytest.mark.parametrize("aspect", [0.02, 0.35, 1.0])
+def test_slots_across_the_field_reflect_as_finite_elements_do(aspect):
+    errors = phase_errors("TM", 100e-6, 1000e-6, aspect * 100e-6, 762e-6)
+    assert abs(errors.ours) < min(0.02 * abs(errors.as_thin), errors.stated)
 
 
-@pytest.mark.parametrize("thickness", [2e-6, 35e-6, 100e-6])
-def test_slots_across_the_field_reflect_as_from_the_top_of_the_metal(thickness):
-    ours, without = phase_errors("TM", 100e-6, 1000e-6, thickness, 762e-6)
-    assert abs(ours + plane_doubt(thickness, 28e9)) < 0.02 * abs(without - ours)
-
-
-def test_strips_along_the_field_have_the_inductance_of_thick_metal():
-    ours, without = phase_errors("TE", 3e-3, 100e-6, 18e-6, 1.5e-3)
-    assert abs(ours) < plane_doubt(18e-6, 28e9) < 0.3 * abs(without)
+@pytest.mark.parametrize(
+    ("polarization", "gap", "width", "depth"),
+    [
+        ("TE", 3e-3, 0.1e-3, 1.5e-3),
+        ("TE", 1e-3, 1e-3, 762e-6),
+        ("TM", 1e-3, 1e-3, 762e-6),
+        ("TM", 3e-3, 2.8e-3, 254e-6),
+    ],
+)
+def test_wide_gaps_lie_within_the_stated_error(polarization, gap, width, depth):
+    errors = phase_errors(polarization, gap, width, 18e-6, depth)
+    assert abs(errors.ours) < errors.stated and abs(errors.ours) < 0.5 * abs(errors.as_thin)
