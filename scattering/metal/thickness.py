@@ -19,7 +19,7 @@ from scattering.channels import Channel, Illumination, Scattering
 from scattering.constants import ComplexArray, RealArray
 from scattering.stack import Stack, vacuum_wavenumber
 
-_NARROW_SLOT_DOUBT = 0.02  # of the narrowing
+_NARROW_SLOT_DOUBT = 0.01  # of the narrowing
 _STEP = 1e-5  # relative, for the slope
 
 
@@ -53,9 +53,9 @@ def thin_gap(
     reach, share = _fringe_reach(gaps, depth, np.asarray(pitch)), above / (above + below)
     folds = math.pi * share * _wall_capacitance(thickness / reach, below / above) * reach / gaps
     thin = gaps * np.exp(-folds)
-    # The reach of a wide gap depends on the whole pattern, and is in doubt by a factor of e.
+    # The reach of a wide gap depends on the whole pattern, and is in doubt by a factor of e^1.5.
     wideness = gap / (gap + np.minimum(depth, np.divide(pitch, 4)))
-    doubt = _NARROW_SLOT_DOUBT * folds[0] + wideness * 2 * share * thickness / (math.pi * gap)
+    doubt = _NARROW_SLOT_DOUBT * folds[0] + wideness**2 * 3 * share * thickness / (math.pi * gap)
     return ThinGap(thin[0], (thin[2] - thin[1]) / (2 * _STEP * gap), doubt * thin[0])
 
 
