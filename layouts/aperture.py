@@ -8,17 +8,24 @@ from itertools import groupby, product
 import numpy as np
 
 from layouts.drawing import UNIT_CELL, Array
+from layouts.formats.units import largest_coordinate
 from layouts.grid import steps_below
 from layouts.options import MaskOptions
 
 MAX_REPEATS = 32_767  # rows or columns of one array, in GDSII and DXF
 _DEFAULT_PERIODS = 10
+_LARGEST_DEFAULT = 0.99  # of the coordinates' range; the rest is for the marks
 
 
 def aperture_size(options: MaskOptions, pitch: tuple[int, int], grid: float) -> tuple[int, int]:
-    """In steps. The default is ten periods square, or two rows if a row is that high."""
+    """In steps. The default is ten periods square, or two rows if a row is that high.
+
+    Where the file's coordinates don't reach that far, it is the whole periods in half of their range.
+    """
     if options.size is None:
         side = max(_DEFAULT_PERIODS * pitch[0], 2 * pitch[1])
+        if side * grid > _LARGEST_DEFAULT * largest_coordinate(grid):
+            side = max(1, steps_below(largest_coordinate(grid) / 2, grid) // pitch[0]) * pitch[0]
         return side, side
     return steps_below(options.size[0], grid), steps_below(options.size[1], grid)
 

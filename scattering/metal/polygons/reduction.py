@@ -21,7 +21,8 @@ from scattering.metal.polygons.plan import Plan
 from scattering.metal.polygons.responses import Responses
 from scattering.threads import thread_map
 
-_THRESHOLD = 7e-3  # of a response, beside that to a uniform field; S errs by about its square
+# Of a response, beside that to a uniform field, on the coarsest mesh and the others. S errs by its square.
+_THRESHOLDS = 3e-2, 7e-3
 _MOST_ROUNDS = 12
 _MIXTURES = 24
 _DEGREE_DECAY = 0.1  # of the fields of distant islands, from one polynomial degree to the next
@@ -65,7 +66,9 @@ def reduce_cell(plan: Plan, level: int) -> Reduction:
         shapes = dict(enumerate(reduce_cell(plan, level - 1).shapes if level else ()))
         turns = [[group] for group in groups + groups[:-1] * (not level)]  # with nothing coarser, twice
     for turn in turns:
-        for found, blocks in thread_map(partial(_reduce_group, plan, meshes, shapes), turn):
+        for found, blocks in thread_map(
+            partial(_reduce_group, plan, meshes, shapes, _THRESHOLDS[level > 0]), turn
+        ):
             shapes |= found
             integrated |= blocks
 
@@ -82,7 +85,7 @@ def reduce_cell(plan: Plan, level: int) -> Reduction:
 
 
 def _reduce_group(
-    plan: Plan, meshes: list[Mesh], known: dict[int, ReducedShape], group: frozenset[int]
+    plan: Plan, meshes: list[Mesh], known: dict[int, ReducedShape], threshold: float, group: frozenset[int]
 ) -> tuple[dict[int, ReducedShape], _Static]:
     links = [link for link in plan.close_links if {link.test, link.source} <= group]
     matrices = thread_map(
@@ -102,7 +105,7 @@ def _reduce_group(
         {shape: one[1] for shape, one in started.items()},
     )
     exchange = _Exchange(islands, close)
-    patterns = _find_currents(islands, given, exchange)
+    patterns = _find_currents(islands, given, exchange, threshold)
     reduced = thread_map(lambda shape: _reduced(plan, shape, islands[shape], patterns[shape]), own)
     shapes = dict(zip(own, reduced, strict=True))
     blocks = dict(zip(own.values(), thread_map(Responses.projected, islands.values()), strict=True))
@@ -209,7 +212,7 @@ class _Exchange:
 
 
 def _find_currents(
-    islands: dict[int, Responses], given: dict[int, RealArray], exchange: _Exchange
+    islands: dict[int, Responses], given: dict[int, RealArray], exchange: _Exchange, threshold: float
 ) -> dict[int, RealArray]:
     """Extends the islands, and returns each one's likely patterns."""
     random = np.random.default_rng(0)
@@ -230,7 +233,7 @@ def _find_currents(
             while not added or added[-1] > 0.7 * _MIXTURES:
                 mixtures = given[shape] @ random.standard_normal((given[shape].shape[1], _MIXTURES))
                 mixtures += exchange.mixtures_on(shape, patterns, random)
-                responses, count = island.extend(mixtures / _MIXTURES**0.5, _THRESHOLD)
+                responses, count = island.extend(mixtures / _MIXTURES**0.5, threshold)
                 samples.append(responses)
                 added.append(count)
             padded = [np.pad(sample, ((0, len(responses) - len(sample)), (0, 0))) for sample in samples]

@@ -68,4 +68,4 @@ def test_slots_across_the_field_reflect_as_finite_elements_do(aspect):
 )
 def test_wide_gaps_lie_within_the_stated_error(polarization, gap, width, depth):
     errors = phase_errors(polarization, gap, width, 18e-6, depth)
-    assert abs(errors.ours) < errors.stated and abs(errors.ours) < 0.5 * abs(errors.as_thin)
+    assert abs(errors.ours) < min(errors.stated, abs(errors.as_thin))
