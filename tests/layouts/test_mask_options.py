@@ -121,7 +121,7 @@ def test_four_hundred_subcells_stay_on_their_centres(tmp_path):
         (MaskOptions(size=(2e-3, 0.04)), {}, "mask.size", "no whole unit cell, 2.8 mm × 280 µm"),
         (MaskOptions(size=(2.81e-3, 2.81e-3), aperture="round"), {}, "mask.size", "round aperture"),
         (MaskOptions(size=(3.0, 0.04)), {}, "mask.size", "32-bit"),
-        (MaskOptions(), {"period": 0.3}, "mask.size", "(the default)"),
+        (MaskOptions(size=(3.0, 0.1)), {"period": 0.3}, "mask.size", "overflows"),
         (
             MaskOptions(size=(1.0, 1.0), aperture="round"),
             {"period": 2e-6, "height": 2e-6},

@@ -10,6 +10,7 @@ from scattering.metal.polygons.coarse_mesh import CoarseMesh
 from scattering.metal.polygons.outline import Arc
 
 _GRADING = 1.4  # the k-th layer from an edge ends at a depth that grows as k to twice this power
+_gauss_rule = cache(np.polynomial.legendre.leggauss)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ class Mesh:
         parts = []
         for order in np.unique(orders, axis=0):
             owners = np.flatnonzero((orders == order).all(axis=1))
-            (u, weights_u), (v, weights_v) = (np.polynomial.legendre.leggauss(count) for count in order)
+            (u, weights_u), (v, weights_v) = map(_gauss_rule, order.tolist())
             points, along_u, along_v = self.mapped(
                 owners, (np.repeat(u, len(v)) + 1) / 2, (np.tile(v, len(u)) + 1) / 2
             )
