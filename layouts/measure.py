@@ -23,7 +23,7 @@ from layouts.unit_cell import (
 
 
 @dataclass(frozen=True, eq=False)
-class Measurement:
+class MeasuredCell:
     cell: UnitCell  # the finished metal; where nothing was recognised, the atom that was expected
     faults: list[str]  # subcells that hold no known atom, or not the expected one
 
@@ -43,7 +43,7 @@ def mask_metal(
     return sheets
 
 
-def measure(sheets: list[BaseGeometry], expected: UnitCell, process: Process, bias: float) -> Measurement:
+def measure(sheets: list[BaseGeometry], expected: UnitCell, process: Process, bias: float) -> MeasuredCell:
     """Recognise every atom in metal that was drawn with `bias`. `expected` gives the subcells' borders."""
     subcell, grid = expected.subcell, process.grid
     found, centres, breadths, faults = [], [], [], []
@@ -67,7 +67,7 @@ def measure(sheets: list[BaseGeometry], expected: UnitCell, process: Process, bi
         found.append(sheet_atoms)
         centres.append(sheet_centres)
         breadths.append(sheet_breadths)
-    return Measurement(
+    return MeasuredCell(
         replace(expected, atoms=tuple(found), centres=tuple(centres), breadths=tuple(breadths)), faults
     )
 

@@ -18,7 +18,7 @@ from pipeline.parallel import Workers, open_map
 from pipeline.parallel.progress import ProgressLine
 from pipeline.records.design import design_of
 from pipeline.records.stage_results import LaidOut, StageResult
-from pipeline.records.verdict import Findings
+from pipeline.records.verdict import Evaluation
 from pipeline.result import Result, load_result, result_from
 from pipeline.resuming.saved_stages import restore_stages, save_stage
 from pipeline.shop.documents import write_documents
@@ -114,20 +114,20 @@ def execute(
             last = _run_stages(plan, restored, context, staging if out else None)
             workers.import_ahead(*[_FIGURES_MODULE] * (report and designing))
             design = design_of(last) if last else given_design(spec)
-            findings, studies = reanalyze(spec, design, context.announced("reanalyze")), None
+            evaluation, studies = reanalyze(spec, design, context.announced("reanalyze")), None
             if (report or spec.accept.min_yield is not None) and not design.interrupted:
                 studies = run_studies(
-                    findings, context.announced("report" if report else "yield"), not report
+                    evaluation, context.announced("report" if report else "yield"), not report
                 )
-                findings = studies.findings
+                evaluation = studies.evaluation
             if isinstance(last, LaidOut):
-                write_documents(last, findings, staging)
+                write_documents(last, evaluation, staging)
             if report and studies:
                 from pipeline.report import write_report  # matplotlib takes half a second to load
 
                 write_report(studies, context.announced("figures"))
-        document = result_document(findings, summarise(studies) if studies else None)
-        return result_from(document, out and _write(findings, document, staging, out))
+        document = result_document(evaluation, summarise(studies) if studies else None)
+        return result_from(document, out and _write(evaluation, document, staging, out))
 
 
 def _run_stages(
@@ -140,14 +140,14 @@ def _run_stages(
     return Sequence(plan.spec, context, restored, save).until(plan.stages[-1]) if plan.stages else None
 
 
-def _write(findings: Findings, document: dict[str, Any], staging: Path, out: Path) -> Path:
+def _write(evaluation: Evaluation, document: dict[str, Any], staging: Path, out: Path) -> Path:
     """Returns the folder that the files went to."""
-    write_tables(findings, staging)
+    write_tables(evaluation, staging)
     write_atomically(staging / folder.RESULT, json.dumps(document, indent=1, allow_nan=False) + "\n")
-    if findings.design.interrupted and _holds_finished_run(out):
+    if evaluation.design.interrupted and _holds_finished_run(out):
         folder.add_beside(staging, out, _INTERRUPTED_FOLDER)
         return out / _INTERRUPTED_FOLDER
-    folder.publish(staging, out, findings.spec.input_files)
+    folder.publish(staging, out, evaluation.spec.input_files)
     return out
 
 

@@ -1,4 +1,4 @@
-"""Small configs for the tests of the studies and the report, and their findings."""
+"""Small configs for the tests of the studies and the report, and their evaluation."""
 
 import cmath
 import math
@@ -41,7 +41,7 @@ def patches(sheets=1, **changes):
     )
 
 
-def findings_of(table):
+def evaluation_of(table):
     spec = load(table)
     return reanalyze(spec, given_design(spec), Context())
 
@@ -49,7 +49,7 @@ def findings_of(table):
 def aimed(table, incidence, order, **more):
     """The config with a target that its sheets meet exactly."""
 
-    responses = findings_of(table | {"incidences": [incidence]}).analyses[-1].responses
+    responses = evaluation_of(table | {"incidences": [incidence]}).analyses[-1].responses
     (s,) = (item.s for item in responses if (item.side, item.order) == ("reflected", order))
     target = {
         "incidence": incidence,

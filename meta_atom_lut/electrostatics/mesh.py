@@ -27,13 +27,13 @@ class Slot:
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
+class Panels:
     corners: RealArray  # (column, layer, 4, 2), anticlockwise
     points: RealArray  # (column, layer, 2), where the potential is matched
 
 
-def mesh_metal(slot: Slot, columns: int, refinement: int) -> Mesh:
-    """Mesh from the edge to the cell's border, with `columns` from each crest to the next trough.
+def mesh_metal(slot: Slot, columns: int, refinement: int) -> Panels:
+    """Panels from the edge to the cell's border, with `columns` from each crest to the next trough.
 
     Each point lies midway in the graded coordinates, not in length. That matches the inverse square root
     of the charge at an edge, and gains an order of convergence.
@@ -48,7 +48,7 @@ def mesh_metal(slot: Slot, columns: int, refinement: int) -> Mesh:
     lattice = np.stack(np.broadcast_arrays(edge_u[:, None], heights), axis=-1)
     nodes = lattice[::2, ::2]
     corners = np.stack([nodes[:-1, :-1], nodes[1:, :-1], nodes[1:, 1:], nodes[:-1, 1:]], axis=2)
-    return Mesh(corners, lattice[1::2, 1::2])
+    return Panels(corners, lattice[1::2, 1::2])
 
 
 def _unbroken(slot: Slot) -> bool:

@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from meta_atom_lut.electrostatics.green import PeriodicGreen
-from meta_atom_lut.electrostatics.mesh import Mesh, Slot, mesh_metal
+from meta_atom_lut.electrostatics.mesh import Panels, Slot, mesh_metal
 from scattering.constants import VACUUM_PERMITTIVITY, RealArray
 from scattering.stack import Stack
 
@@ -34,7 +34,7 @@ _green = lru_cache(maxsize=4)(PeriodicGreen)
 _gauss_rule = cache(np.polynomial.legendre.leggauss)
 
 
-def _capacitance(green: PeriodicGreen, mesh: Mesh, periods: tuple[float, float]) -> float:
+def _capacitance(green: PeriodicGreen, mesh: Panels, periods: tuple[float, float]) -> float:
     """Dipole moment per area in a unit field, whose potential the charges cancel on the metal."""
     points = mesh.points.reshape(-1, 2)
     from_middle = points[:, 1] - 0.5 * periods[1]
@@ -45,7 +45,7 @@ def _capacitance(green: PeriodicGreen, mesh: Mesh, periods: tuple[float, float])
 
 
 def _potentials(
-    green: PeriodicGreen, mesh: Mesh, points: RealArray, periods: tuple[float, float]
+    green: PeriodicGreen, mesh: Panels, points: RealArray, periods: tuple[float, float]
 ) -> RealArray:
     """The potential at each point from a unit charge on each panel and its periodic images."""
     columns, layers = mesh.points.shape[:2]

@@ -10,7 +10,7 @@ import typer
 from metasurface_io.streams import say
 
 if TYPE_CHECKING:
-    from pipeline.lut.sheet import Sheet
+    from pipeline.lut.sheet import TableSheet
 
 app = typer.Typer(
     help="Compute a lookup table, or calibrate one.", no_args_is_help=True, rich_markup_mode=None
@@ -98,5 +98,5 @@ def coupons(
     raise typer.Exit(0 if passed else 1)
 
 
-def _say(sheet: "Sheet", lines: Iterable[str]) -> None:
+def _say(sheet: "TableSheet", lines: Iterable[str]) -> None:
     say("\n".join([*(f"warning: {warning}" for warning in sheet.warnings), *lines]), sys.stdout)

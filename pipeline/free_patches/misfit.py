@@ -25,7 +25,7 @@ class PatchCandidate:
 
 
 @dataclass(frozen=True, eq=False)
-class Anchor:
+class ModelCorrection:
     """How a better model's elements of S, and their slopes, exceed the quick model's at one point."""
 
     point: RealArray
@@ -41,7 +41,7 @@ class Misfit:
     objective: Objective
     exponent: float | None = None  # with one, a sample counts by this norm of its errors
     vary_cell: bool = False  # the height and the thicknesses move too
-    anchor: Anchor | None = None
+    anchor: ModelCorrection | None = None
     solves: int = 0  # cells times illuminations, so far
 
     def __call__(self, points: RealArray) -> tuple[RealArray, RealArray]:

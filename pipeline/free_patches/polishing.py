@@ -15,7 +15,7 @@ from pipeline.context import Context
 from pipeline.fabrication.metal_model import patch_metal
 from pipeline.fabrication.process_errors import Perturbation
 from pipeline.free_patches.full_wave import full_wave_elements
-from pipeline.free_patches.misfit import Anchor, Misfit, PatchCandidate, corner_reach, process_errors
+from pipeline.free_patches.misfit import Misfit, ModelCorrection, PatchCandidate, corner_reach, process_errors
 from pipeline.free_patches.response import AS_DRAWN, QuickResponse
 from pipeline.free_patches.settings import PatchSettings, solve_cost
 from pipeline.free_patches.standing import Assessment, Standing
@@ -72,7 +72,9 @@ class Polish:
                 design, anchor = self._descend(self._misfit(anchor.point, share), design, anchor)
                 self.best = min(self.best, design, key=lambda one: one.standing.error)
 
-    def _descend(self, misfit: Misfit, design: PatchDesign, anchor: Anchor) -> tuple[PatchDesign, Anchor]:
+    def _descend(
+        self, misfit: Misfit, design: PatchDesign, anchor: ModelCorrection
+    ) -> tuple[PatchDesign, ModelCorrection]:
         settings, radius = self._settings, self._settings.first_radius
         error = replace(misfit, anchor=anchor).error(anchor.point)
         while self._anchors < settings.most_anchors:
@@ -108,7 +110,7 @@ class Polish:
             samples = errors.corners(changes, pairs, reach * math.sqrt(pairs))
         return Misfit(self._response(samples), self._objective, self._settings.polish_exponent)
 
-    def _anchored(self, point: RealArray) -> tuple[PatchDesign, Anchor]:
+    def _anchored(self, point: RealArray) -> tuple[PatchDesign, ModelCorrection]:
         """The full-wave model solves the cell as the grid rounds it."""
         geometry, objective = self._geometry, self._objective
         stack, cell = geometry.stack(point), geometry.unit_cell(point)
@@ -127,6 +129,6 @@ class Polish:
         elements, by_size = solved[: len(objective.entries), 0], solved[: len(objective.entries), 1:]
         values, slopes = self._as_drawn.values_and_slopes(point[None], vary_cell=False)
         rates = by_size @ geometry.size_rates(point, cell)
-        return PatchDesign(stack, cell, standing), Anchor(
+        return PatchDesign(stack, cell, standing), ModelCorrection(
             point, elements - values[0, 0], rates - slopes[0, 0]
         )

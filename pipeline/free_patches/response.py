@@ -7,7 +7,13 @@ import numpy as np
 from pipeline.fabrication.process_errors import Perturbation
 from pipeline.free_patches.geometry import STEP, PatchGeometry
 from pipeline.free_patches.quick_model import QuickSolution
-from pipeline.free_patches.surroundings import Lattice, Surroundings, Truncation, stacked, surroundings_of
+from pipeline.free_patches.surroundings import (
+    PatchLattice,
+    Surroundings,
+    Truncation,
+    stacked,
+    surroundings_of,
+)
 from pipeline.targets.families import Entry
 from scattering.channels import Channel, Illumination
 from scattering.constants import ComplexArray, RealArray
@@ -133,7 +139,7 @@ class QuickResponse:
         """For each polarisation; its cases are (sample, illumination) flattened."""
         geometry = self.geometry
         height, conductor = float(geometry.heights(point)), geometry.process.conductor
-        drawn = Lattice(
+        drawn = PatchLattice(
             geometry.stack(point), geometry.period, height, geometry.count, conductor, self._truncation
         )
         lattices = [drawn._replace(stack=sample.stack(drawn.stack)) for sample in self.samples]

@@ -26,7 +26,7 @@ class Truncation(NamedTuple):
     harmonics_y: int
 
 
-class Lattice(NamedTuple):
+class PatchLattice(NamedTuple):
     """The cell without its patches."""
 
     stack: Stack
@@ -62,7 +62,7 @@ def stacked(several: Sequence[Surroundings]) -> Surroundings:
 
 
 def surroundings_of(
-    lattice: Lattice,
+    lattice: PatchLattice,
     illumination: Illumination,
     incoming: tuple[Channel, ...],
     outgoing: tuple[Channel, ...],
@@ -109,7 +109,7 @@ def surroundings_of(
     )
 
 
-def _kernels(lattice: Lattice, frequency: float, wavenumbers: RealArray, cutoff: float) -> ComplexArray:
+def _kernels(lattice: PatchLattice, frequency: float, wavenumbers: RealArray, cutoff: float) -> ComplexArray:
     """Z_TE for each current, with Ohm's law added, and (Z_TM − Z_TE)/k²; (sheet, sheet, term, k)."""
     stack = lattice.stack
     electric, magnetic = (

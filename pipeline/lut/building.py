@@ -7,10 +7,10 @@ from meta_atom_lut.build import build_table
 from meta_atom_lut.table import Table
 from meta_atom_lut.table_file import write_table
 from metasurface_io.errors import InputError
-from pipeline.lut.sheet import Sheet
+from pipeline.lut.sheet import TableSheet
 
 
-def computed_table(sheet: Sheet) -> Table:
+def computed_table(sheet: TableSheet) -> Table:
     table = build_table(sheet.setup)
     if not table.rows:
         cause = "no atom stays below its own resonance in this subcell; make it shorter along E"
@@ -18,7 +18,7 @@ def computed_table(sheet: Sheet) -> Table:
     return table
 
 
-def write_computed_table(sheet: Sheet, out: Path) -> list[str]:
+def write_computed_table(sheet: TableSheet, out: Path) -> list[str]:
     """Returns the lines to print."""
     sheet.check_not_an_input(out)
     table = computed_table(sheet)

@@ -13,7 +13,7 @@ from meta_atom_lut.table import Table
 from meta_atom_lut.table_file import check_made_for, read_table, stored_source
 from metasurface_io.errors import InputError
 from metasurface_io.units import parse_resistance
-from pipeline.lut.sheet import Sheet
+from pipeline.lut.sheet import TableSheet
 
 
 def reference_option(text: str | None) -> float | Literal["wave"] | None:
@@ -36,7 +36,7 @@ def selection_option(assignments: Sequence[str]) -> dict[str, str]:
 
 
 def write_calibrated_table(
-    sheet: Sheet,
+    sheet: TableSheet,
     data: Sequence[Path],
     out: Path,
     options: ExportOptions,
@@ -83,7 +83,7 @@ def _for_each(option: str, values: Sequence[str], paths: Sequence[Path]) -> Sequ
     return values if len(values) == len(paths) else [values[0] if values else None] * len(paths)
 
 
-def _earlier_table(sheet: Sheet, given: Sequence[Path]) -> tuple[Table | None, list[str]]:
+def _earlier_table(sheet: TableSheet, given: Sequence[Path]) -> tuple[Table | None, list[str]]:
     """The table whose measurements are kept for the kinds without new data: a given one, or the config's."""
     if len(given) > 1:
         raise InputError(given[1], None, "is a second lookup table; give one, or the exports that made them")
@@ -99,7 +99,7 @@ def _earlier_table(sheet: Sheet, given: Sequence[Path]) -> tuple[Table | None, l
     return table, list(warnings)
 
 
-def _open_cell(sheet: Sheet) -> list[str]:
+def _open_cell(sheet: TableSheet) -> list[str]:
     cells = sheet.spec.cells
     is_fixed = cells.count and (
         sheet.setup.polarization == "TM" or (cells.height and cells.isolation is not None)

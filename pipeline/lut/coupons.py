@@ -19,7 +19,7 @@ from metasurface_io.errors import InputError
 from metasurface_io.files import write_atomically
 from metasurface_io.units import format_frequency, format_length
 from pipeline.lut.building import computed_table
-from pipeline.lut.sheet import Sheet
+from pipeline.lut.sheet import TableSheet
 from pipeline.outputs import folder
 from pipeline.shop.text import Rows, document, exact_length, stack_rows
 from scattering.constants import SPEED_OF_LIGHT
@@ -30,7 +30,9 @@ MOST_SIZES = 30
 _COUPON_WAVELENGTHS = 5  # a focused beam fits inside with little spill
 
 
-def write_coupon_folder(sheet: Sheet, out: Path, count: int, side: float | None) -> tuple[list[str], bool]:
+def write_coupon_folder(
+    sheet: TableSheet, out: Path, count: int, side: float | None
+) -> tuple[list[str], bool]:
     """Returns the lines to print, and whether the files passed their checks."""
     if not 2 <= count <= MOST_SIZES:
         raise InputError(None, "--sizes", f"must be from 2 to {MOST_SIZES}, not {count}")
@@ -86,7 +88,7 @@ def _size_list(table: Table, atoms: Sequence[Atom], paths: Sequence[Path]) -> st
     return text.getvalue()
 
 
-def _instructions(sheet: Sheet, atoms: Sequence[Atom], side: float) -> str:
+def _instructions(sheet: TableSheet, atoms: Sequence[Atom], side: float) -> str:
     setup = sheet.setup
     cell, process, grounded = setup.subcell, setup.process, setup.stack.grounded
     kinds = list(dict.fromkeys(atom.kind for atom in atoms))

@@ -17,7 +17,7 @@ from scattering.constants import SPEED_OF_LIGHT
 
 
 @dataclass(frozen=True)
-class Sheet:
+class TableSheet:
     spec: Spec
     setup: TableSetup
     named_table: Path | None  # by cells.table, if it is one of ours
@@ -53,7 +53,7 @@ def table_setup(config: str | PathLike[str] | Mapping[str, Any], sheet: int = 1)
     return load_sheet(config, sheet).setup
 
 
-def load_sheet(config: str | PathLike[str] | Mapping[str, Any], number: int | None) -> Sheet:
+def load_sheet(config: str | PathLike[str] | Mapping[str, Any], number: int | None) -> TableSheet:
     spec = load(config)
     count, index = len(spec.sheets), 0 if number is None else number - 1
     if not 0 <= index < count:
@@ -77,4 +77,4 @@ def load_sheet(config: str | PathLike[str] | Mapping[str, Any], number: int | No
     spec = replace(spec, cells=replace(spec.cells, tables=tuple(filter(None, tables))))
     with naming_lines(spec.source, spec.text):
         setup = table_setups(spec)[index]
-    return Sheet(spec, setup, tables[index] if tables else None, tuple(warnings))
+    return TableSheet(spec, setup, tables[index] if tables else None, tuple(warnings))

@@ -22,7 +22,7 @@ class Fit:
     evaluations: int
 
 
-class Walls(NamedTuple):
+class SoftLimits(NamedTuple):
     """Soft linear constraints: each shortfall of normals @ x below its offset counts as a residual."""
 
     normals: RealArray  # (wall, parameter)
@@ -31,8 +31,8 @@ class Walls(NamedTuple):
     def depths(self, points: RealArray) -> RealArray:
         return points @ self.normals.T - self.offsets
 
-    def weighted(self, factor: float) -> "Walls":
-        return Walls(factor * self.normals, factor * self.offsets)
+    def weighted(self, factor: float) -> "SoftLimits":
+        return SoftLimits(factor * self.normals, factor * self.offsets)
 
     def costs(self, points: RealArray) -> RealArray:
         return (np.minimum(self.depths(points), 0) ** 2).sum(axis=1)
@@ -94,7 +94,7 @@ def descend(
     min_gain: float = 1e-3,
     patience: int = 6,
     damping: float = 1e-3,
-    walls: Walls | None = None,
+    walls: SoftLimits | None = None,
     stop: Callable[[RealArray], bool] | None = None,
 ) -> tuple[RealArray, RealArray]:
     """The same for a batch of starts (start, parameter); gives the points reached and their costs.
@@ -103,7 +103,7 @@ def descend(
     `min_gain` of its cost. `stop(costs)` may end them all.
     """
     points = np.clip(starts, lower, upper)
-    walls = walls or Walls(np.zeros((0, points.shape[1])), np.zeros(0))
+    walls = walls or SoftLimits(np.zeros((0, points.shape[1])), np.zeros(0))
     costs, gradients, curvatures = _quadratic_model(*function(points))
     costs += walls.costs(points)
     dampings = damping * np.einsum("bii->bi", curvatures).max(axis=1, initial=0.0) + 1e-30
@@ -155,7 +155,7 @@ def _quadratic_model(residuals: RealArray, jacobian: RealArray) -> tuple[RealArr
 
 
 def _step_within(
-    walls: Walls,
+    walls: SoftLimits,
     points: RealArray,
     gradient: RealArray,
     curvature: RealArray,

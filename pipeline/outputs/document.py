@@ -13,7 +13,7 @@ import numpy as np
 
 from pipeline.outputs.tables import table_name
 from pipeline.records.design import Design
-from pipeline.records.verdict import Analysis, Findings, Response
+from pipeline.records.verdict import Analysis, Evaluation, Response
 from pipeline.result import FORMAT
 from pipeline.spec import Spec
 from pipeline.targets.outcome import Outcome
@@ -23,13 +23,13 @@ from scattering.sheets.profiles import FourierProfile, SteppedProfile
 _DISTRIBUTIONS = ("metasurface-pipeline", "numpy", "scipy", "shapely", "gdstk")
 
 
-def result_document(findings: Findings, studies: Mapping[str, Any] | None) -> dict[str, Any]:
-    spec, design, analyses = findings.spec, findings.design, findings.analyses
-    robustness, wanted_yield = design.chosen.robustness, findings.yield_outcome
+def result_document(evaluation: Evaluation, studies: Mapping[str, Any] | None) -> dict[str, Any]:
+    spec, design, analyses = evaluation.spec, evaluation.design, evaluation.analyses
+    robustness, wanted_yield = design.chosen.robustness, evaluation.yield_outcome
     return _plain(
         {
             "format": FORMAT,
-            "met": findings.met,
+            "met": evaluation.met,
             "name": spec.name,
             "interrupted": design.interrupted,
             "frequency_hz": spec.frequency,
@@ -49,7 +49,7 @@ def result_document(findings: Findings, studies: Mapping[str, Any] | None) -> di
             "yield": wanted_yield and asdict(wanted_yield) | {"met": wanted_yield.met},
             "robustness": robustness and asdict(robustness),
             "checks": [asdict(check) for check in design.checks],
-            "tables": _tables(findings),
+            "tables": _tables(evaluation),
             "studies": studies,
             "warnings": design.warnings,
             "findings": [{"code": one.code, "text": one.sentence} for one in dict.fromkeys(design.findings)],
@@ -193,8 +193,8 @@ def _response(model: str, response: Response) -> dict[str, Any]:
     }
 
 
-def _tables(findings: Findings) -> list[dict[str, Any]]:
-    given = findings.spec.cells.tables
+def _tables(evaluation: Evaluation) -> list[dict[str, Any]]:
+    given = evaluation.spec.cells.tables
     return [
         {
             "file": table_name(index),
@@ -202,7 +202,7 @@ def _tables(findings: Findings) -> list[dict[str, Any]]:
             "source": table.source,
             "etch_bias_m": table.etch_bias,
         }
-        for index, table in enumerate(findings.tables)
+        for index, table in enumerate(evaluation.tables)
     ]
 
 

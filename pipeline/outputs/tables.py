@@ -6,9 +6,11 @@ import math
 from pathlib import Path
 
 from layouts.cell import Atom
+from meta_atom_lut.lookup import admittance
 from meta_atom_lut.table import Table
+from meta_atom_lut.table_file import write_table
 from metasurface_io.files import write_atomically
-from pipeline.records.verdict import Findings
+from pipeline.records.verdict import Evaluation
 
 _ATOM_COLUMNS = ("atom", "size_um", "width_um", "achieved_capacitance_ff", "achieved_conductance_ms")
 _COLUMNS = (
@@ -26,17 +28,15 @@ def table_name(sheet_index: int) -> str:
     return f"table_{sheet_index + 1}.csv" if sheet_index else "table.csv"
 
 
-def write_tables(findings: Findings, folder: Path) -> None:
-    for index, table in enumerate(findings.tables):
-        from meta_atom_lut.table_file import write_table
-
+def write_tables(evaluation: Evaluation, folder: Path) -> None:
+    for index, table in enumerate(evaluation.tables):
         write_table(table, folder / table_name(index))
-    if findings.design.wanted or findings.design.cell:
-        write_atomically(folder / "subcells.csv", _subcells(findings))
+    if evaluation.design.wanted or evaluation.design.cell:
+        write_atomically(folder / "subcells.csv", _subcells(evaluation))
 
 
-def _subcells(findings: Findings) -> str:
-    design, frequency = findings.design, findings.spec.frequency
+def _subcells(evaluation: Evaluation) -> str:
+    design, frequency = evaluation.design, evaluation.spec.frequency
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(_COLUMNS)
@@ -53,14 +53,12 @@ def _subcells(findings: Findings) -> str:
             centre = (index + 0.5) * design.period / len(profile.steps)
             row = [str(sheet + 1), str(index + 1), _micrometres(centre), *_circuit(wanted, frequency)]
             for atoms in (design.atoms or design.mapped_atoms, design.mapped_atoms):
-                row += _atom(atoms[sheet][index], findings.tables[sheet], frequency) if atoms else []
+                row += _atom(atoms[sheet][index], evaluation.tables[sheet], frequency) if atoms else []
             writer.writerow(row + [""] * (len(_COLUMNS) - len(row)))
     return text.getvalue()
 
 
 def _atom(atom: Atom, table: Table, frequency: float) -> list[str]:
-    from meta_atom_lut.lookup import admittance
-
     width = "" if atom.width is None else _micrometres(atom.width)
     return [atom.kind, _micrometres(atom.size), width, *_circuit(admittance(table, atom), frequency)]
 

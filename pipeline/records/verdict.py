@@ -68,7 +68,7 @@ class YieldOutcome:
 
 
 @dataclass(frozen=True)
-class Findings:
+class Evaluation:
     spec: Spec
     design: Design
     analyses: tuple[Analysis, ...]  # in the order of ModelName

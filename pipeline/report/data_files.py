@@ -51,7 +51,7 @@ def _sweep_lines(cuts: Iterable[Cut], studies: Studies, height: float | None) ->
         start, lit = _wave_cells(wave, studies), wave.illumination
         end = f"{1 - float(column.total_power):z.7f},{column.converged},{column.interpolated}".lower()
         for (side, order, order_y, cross), s in zip(column.outgoing, column.s.tolist(), strict=True):
-            along_z = lit.tangential_wavenumber + 2 * math.pi * order / studies.findings.design.period
+            along_z = lit.tangential_wavenumber + 2 * math.pi * order / studies.evaluation.design.period
             along_y = lit.wavenumber_y + 2 * math.pi * order_y / (height or math.inf)
             angle, azimuth = direction(wave.frequency, along_z, along_y, wave.azimuth)
             values = f"{abs(s) ** 2:.7g},{math.degrees(cmath.phase(s)):z.4f},{s.real:.7g},{s.imag:.7g}"

@@ -10,7 +10,7 @@ from layouts.atoms import KINDS
 from layouts.cell import Atom, UnitCell
 from layouts.rules import design_process
 from layouts.unit_cell import polygon_parts, polygons
-from pipeline.records.verdict import Findings
+from pipeline.records.verdict import Evaluation
 from pipeline.report import wording
 from pipeline.studies.ports import PortSet
 from pipeline.studies.waves import evenly
@@ -53,16 +53,16 @@ class Ray(NamedTuple):
     labelled: bool
 
 
-def final_cell(findings: Findings) -> UnitCell | None:
-    design = findings.design
+def final_cell(evaluation: Evaluation) -> UnitCell | None:
+    design = evaluation.design
     atoms = design.atoms or design.mapped_atoms
     if design.drawn or not (atoms and design.cells):
         return design.drawn
     return UnitCell(design.period, design.cells.subcell, atoms)
 
 
-def sheet_drawings(findings: Findings) -> list[SheetDrawing]:
-    cell, spec = final_cell(findings), findings.spec
+def sheet_drawings(evaluation: Evaluation) -> list[SheetDrawing]:
+    cell, spec = final_cell(evaluation), evaluation.spec
     if cell is None or spec.process is None:
         return []
     drawings: list[SheetDrawing] = []

@@ -51,25 +51,25 @@ def page_html(
         percent=wording.percent,
         counted=wording.counted,
     )
-    findings = studies.findings
-    spec, design = findings.spec, findings.design
+    evaluation = studies.evaluation
+    spec, design = evaluation.spec, evaluation.design
     assets = resources.files("pipeline.report") / "templates"
     return environment.get_template("report.html").render(
         style=Markup((assets / "report.css").read_text(encoding="utf-8")),
         script=Markup((assets / "zoom.js").read_text(encoding="utf-8")),
         charts={name: Markup(svg) for name, svg in charts.items()},
-        findings=findings,
+        evaluation=evaluation,
         spec=spec,
         design=design,
         studies=studies,
-        verdict=verdict(findings),
+        verdict=verdict(evaluation),
         key_figures=_key_figures(studies),
         warnings=design.warnings,
         tables=tables,
         advice=advice,
         rays=port_rays(studies.network.port_set) if studies.network else [],
         sheets=sheets,
-        subcells=tables.subcell_table(subcell_rows, findings),
+        subcells=tables.subcell_table(subcell_rows, evaluation),
         patches=tables.patch_table(design.drawn or design.cell),
         polarizations=sorted({wave.polarization for wave in design_waves(spec)}),
         has_bounds=any(outcome.goal.is_bound for outcome in studies.best.outcomes),
@@ -77,7 +77,7 @@ def page_html(
         lossless=_lossless_parts(studies),
         size_labels=_size_labels(studies),
         shows_budgets=any(one.wanted < 1 - 1e-4 for one in studies.budgets),
-        has_misses=not all(one.met for analysis in findings.analyses for one in analysis.outcomes),
+        has_misses=not all(one.met for analysis in evaluation.analyses for one in analysis.outcomes),
         versions=versions(),
         file_groups=files.file_groups(folder),
         documents=files.documents(folder),
@@ -90,7 +90,7 @@ def page_html(
 
 
 def _size_labels(studies: Studies) -> list[str]:
-    kinds = dict.fromkeys(atom.kind for sheet in studies.findings.design.atoms or () for atom in sheet)
+    kinds = dict.fromkeys(atom.kind for sheet in studies.evaluation.design.atoms or () for atom in sheet)
     return [KINDS[kind].sizes[0].label.lower() for kind in kinds]
 
 
@@ -130,7 +130,7 @@ def _key_figures(studies: Studies) -> list[KeyFigure]:
         label = "Yield, assumed errors" if any(source.assumed for source in tolerance.sources) else "Yield"
         value = "about " * (tolerance.method == "unverified") + wording.percent(tolerance.fraction, ".0f")
         note = f"{100 * low:.0f} to {wording.percent(high, '.0f')}, {tolerance.samples} samples"
-        outcome = studies.findings.yield_outcome
+        outcome = studies.evaluation.yield_outcome
         poor = not outcome.met if outcome else tolerance.fraction < LOW_YIELD
         figures.append(KeyFigure(label, value, note, "tolerance", poor))
     return figures

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from layouts.cell import UnitCell
 from layouts.free_patches import patch_sizes
-from pipeline.records.verdict import Analysis, Findings
+from pipeline.records.verdict import Analysis, Evaluation
 from pipeline.report import wording
 from pipeline.spec import Spec, Target
 from pipeline.studies.advice import SOURCE_WORDS, format_sigma
@@ -46,9 +46,9 @@ _MODEL_HEADS = {
 }
 
 
-def outcome_table(findings: Findings) -> Table:
+def outcome_table(evaluation: Evaluation) -> Table:
     """The models side by side. The last one decides."""
-    spec, analyses = findings.spec, findings.analyses
+    spec, analyses = evaluation.spec, evaluation.analyses
     rows, previous = [], None
     for across in zip(*(analysis.outcomes for analysis in analyses), strict=True):
         last = across[-1]
@@ -75,7 +75,7 @@ def outcome_table(findings: Findings) -> Table:
             )
             row.append(Cell(wording.achieved(outcome), "; ".join(notes), style))
         rows.append(row)
-    return Table([Cell("Target"), Cell(""), Cell("Wanted"), *_model_heads(findings)], rows, labels=2)
+    return Table([Cell("Target"), Cell(""), Cell("Wanted"), *_model_heads(evaluation)], rows, labels=2)
 
 
 def model_error(analysis: Analysis) -> str:
@@ -89,9 +89,9 @@ def model_error(analysis: Analysis) -> str:
     return " and ".join(words[is_phase] for is_phase in sorted(largest))
 
 
-def response_table(findings: Findings) -> Table:
+def response_table(evaluation: Evaluation) -> Table:
     """For a run with no targets: the strongest responses of each model."""
-    spec, found = findings.spec, findings.analyses[-1].responses
+    spec, found = evaluation.spec, evaluation.analyses[-1].responses
     strongest = sorted(range(len(found)), key=lambda index: -abs(found[index].s))[:_MOST_RESPONSES]
     rows = []
     for index in sorted(strongest):
@@ -101,7 +101,7 @@ def response_table(findings: Findings) -> Table:
             Outgoing(item.side, item.order, item.order_y, item.cross_polarized), spec.grounded
         )
         row = [Cell(f"{wording.wave_name(wave, spec)} → {order}")]
-        for response in (analysis.responses[index] for analysis in findings.analyses):
+        for response in (analysis.responses[index] for analysis in evaluation.analyses):
             row.append(
                 _s_cell(response.s)._replace(shade=0)
                 if response.converged
@@ -109,7 +109,7 @@ def response_table(findings: Findings) -> Table:
             )
         rows.append(row)
     name = "Wave" if len(rows) == len(found) else f"The strongest {len(rows)} of {len(found)} waves"
-    return Table([Cell(name), *_model_heads(findings)], rows)
+    return Table([Cell(name), *_model_heads(evaluation)], rows)
 
 
 def budget_table(budgets: Sequence[PowerBudget], spec: Spec) -> Table:
@@ -172,8 +172,8 @@ def matrix_table(network: Network) -> Table | None:
     return Table(head, rows)
 
 
-def bandwidth_table(sweep: Sweep, findings: Findings) -> Table | None:
-    spec = findings.spec
+def bandwidth_table(sweep: Sweep, evaluation: Evaluation) -> Table | None:
+    spec = evaluation.spec
     bands: dict[Target, dict[Criterion, Band | None]] = {}
     for item in sweep.bandwidths:
         bands.setdefault(item.target, {})[item.criterion] = item.band
@@ -200,7 +200,7 @@ def bandwidth_table(sweep: Sweep, findings: Findings) -> Table | None:
     return Table([Cell("Target"), *heads.values()], rows)
 
 
-def sensitivity_table(tolerance: Tolerance, findings: Findings) -> Table:
+def sensitivity_table(tolerance: Tolerance, evaluation: Evaluation) -> Table:
     sources = tolerance.sources
     head = [Cell("Target"), Cell("")]
     head += [
@@ -209,7 +209,7 @@ def sensitivity_table(tolerance: Tolerance, findings: Findings) -> Table:
     rows: list[list[Cell]] = []
     for goal, found in zip(tolerance.goals, tolerance.sensitivities, strict=True):
         row = [
-            Cell(wording.target_name(goal.target, findings.spec, alone=False), style="first"),
+            Cell(wording.target_name(goal.target, evaluation.spec, alone=False), style="first"),
             Cell(wording.quantity_name(goal)),
         ]
         if len(rows) and tolerance.goals[len(rows) - 1].target == goal.target:
@@ -233,7 +233,7 @@ def sensitivity_table(tolerance: Tolerance, findings: Findings) -> Table:
     return Table([*head, Cell("Yield", "this row alone")], rows, labels=2)
 
 
-def subcell_table(rows: Sequence[Mapping[str, str]], findings: Findings) -> Table | None:
+def subcell_table(rows: Sequence[Mapping[str, str]], evaluation: Evaluation) -> Table | None:
     """The columns of subcells.csv that say something for this design."""
     if not rows:
         return None
@@ -253,7 +253,7 @@ def subcell_table(rows: Sequence[Mapping[str, str]], findings: Findings) -> Tabl
     }
     texts = {key: [_subcell_text(key, row[key]) for row in rows] for key in heads}
     dull = {key for key, column in texts.items() if set(column) <= {"", "0.000"}}
-    dull |= {"sheet"} if len(findings.spec.sheets) == 1 else set()
+    dull |= {"sheet"} if len(evaluation.spec.sheets) == 1 else set()
     dull |= {f"mapped_{key}" for key in ("atom", "size_um") if texts[key] == texts[f"mapped_{key}"]}
     kept = [key for key in heads if key not in dull]
     cells = [[Cell(texts[key][index]) for key in kept] for index in range(len(rows))]
@@ -290,8 +290,8 @@ def _slope(quantity: str, change: float) -> str:
     return wording.quantity_value(quantity, change, f"+.{decimals}f")
 
 
-def _model_heads(findings: Findings) -> list[Cell]:
-    *earlier, last = (_MODEL_HEADS[analysis.name] for analysis in findings.analyses)
+def _model_heads(evaluation: Evaluation) -> list[Cell]:
+    *earlier, last = (_MODEL_HEADS[analysis.name] for analysis in evaluation.analyses)
     return [*earlier, last._replace(style="decides")]
 
 

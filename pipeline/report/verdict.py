@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from meta_atom_lut.lookup import admittance, usable_susceptances
 from pipeline.records.findings import has
-from pipeline.records.verdict import Analysis, Findings
+from pipeline.records.verdict import Analysis, Evaluation
 from pipeline.report import wording
 from pipeline.spec import Spec
 from pipeline.studies.advice import limits_that_admit
@@ -22,13 +22,13 @@ class Verdict(NamedTuple):
     advice: list[str]
 
 
-def verdict(findings: Findings) -> Verdict:
-    spec, design, best = findings.spec, findings.design, findings.analyses[-1]
+def verdict(evaluation: Evaluation) -> Verdict:
+    spec, design, best = evaluation.spec, evaluation.design, evaluation.analyses[-1]
     subject = "the drawn mask" if design.drawn else wording.MODEL_WORDS[best.name]
     failed = [check for check in design.checks if not check.passed]
     missed = [outcome for outcome in best.outcomes if outcome.converged and not outcome.met]
-    wanted_yield = findings.yield_outcome
-    state: Literal["met", "missed", "unsure", "solved"] = "met" if findings.met else "missed"
+    wanted_yield = evaluation.yield_outcome
+    state: Literal["met", "missed", "unsure", "solved"] = "met" if evaluation.met else "missed"
     if not best.converged:
         state, headline = "unsure", f"No verdict: the solver did not converge on {subject}."
     elif missed:
@@ -57,9 +57,9 @@ def verdict(findings: Findings) -> Verdict:
         details.append("This is a sheet model. Metal drawn from it can behave otherwise, and is unchecked.")
     advice = [f"Mend the check “{check.name}”: {check.detail}" for check in failed]
     if not best.converged:
-        advice += _convergence_advice(findings)
+        advice += _convergence_advice(evaluation)
     elif missed:
-        advice += _miss_advice(findings, missed)
+        advice += _miss_advice(evaluation, missed)
     return Verdict(state, headline[0].upper() + headline[1:], " ".join(details), advice)
 
 
@@ -78,8 +78,8 @@ def _largest_error(analysis: Analysis, spec: Spec) -> str:
     return words
 
 
-def _convergence_advice(findings: Findings) -> list[str]:
-    spec, best = findings.spec, findings.analyses[-1]
+def _convergence_advice(evaluation: Evaluation) -> list[str]:
+    spec, best = evaluation.spec, evaluation.analyses[-1]
     if best.name in ("mapped", "drawn"):
         return [
             "The full-wave result was still changing at the finest basis. Very narrow gaps and sharp "
@@ -96,18 +96,18 @@ def _convergence_advice(findings: Findings) -> list[str]:
     ]
 
 
-def _miss_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
+def _miss_advice(evaluation: Evaluation, missed: list[Outcome]) -> list[str]:
     """The first model that misses shows where the error came in."""
-    design, analyses = findings.design, findings.analyses
+    design, analyses = evaluation.design, evaluation.analyses
     first, best = analyses[0], analyses[-1]
     advice = ["Run the config again, and let the search finish."] if design.interrupted else []
     advice += _loss_advice(best, missed)
     if all(outcome.in_doubt for outcome in missed):
-        advice += _doubt_advice(findings)
+        advice += _doubt_advice(evaluation)
     elif design.family == "free_patches":
-        advice += _patch_advice(findings, missed)
+        advice += _patch_advice(evaluation, missed)
     elif not first.met:
-        advice += _sheet_advice(findings, missed)
+        advice += _sheet_advice(evaluation, missed)
     elif best.name == "stepped":
         count = len((design.wanted or design.mapped_steps or ())[0].steps)
         advice.append(
@@ -115,7 +115,7 @@ def _miss_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
             f"to {2 * count} say, or run the later stages: retuning usually wins this back."
         )
     if design.family == "subcells" and not all(outcome.in_doubt for outcome in missed):
-        advice += _metal_advice(findings)
+        advice += _metal_advice(evaluation)
     if max(outcome.excess for outcome in missed) <= _NEAR_MISS:
         limits = limits_that_admit({outcome.goal: wording.worst_possible(outcome) for outcome in missed})
         advice.append(f"If this is close enough for your use, it passes with {limits}.")
@@ -142,8 +142,8 @@ def _loss_advice(best: Analysis, missed: list[Outcome]) -> list[str]:
     return []
 
 
-def _sheet_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
-    spec = findings.spec
+def _sheet_advice(evaluation: Evaluation, missed: list[Outcome]) -> list[str]:
+    spec = evaluation.spec
     searched = [sheet for sheet in spec.sheets if not sheet.is_given]
     if not searched:
         return [
@@ -153,7 +153,7 @@ def _sheet_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
     ways = []
     if any(sheet.harmonics is not None for sheet in searched):
         ways.append("raise or leave out “harmonics”")
-    if findings.design.cells:
+    if evaluation.design.cells:
         ways.append("widen what the atoms can draw, with a smaller process.min_gap or a larger cells.height")
     return [
         f"The sheet design itself misses, before any metal is drawn. "
@@ -161,10 +161,12 @@ def _sheet_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
     ]
 
 
-def _patch_advice(findings: Findings, missed: list[Outcome]) -> list[str]:
-    cells = findings.spec.cells
+def _patch_advice(evaluation: Evaluation, missed: list[Outcome]) -> list[str]:
+    cells = evaluation.spec.cells
     ways = [f"leave out cells.{key}" for key in ("count", "height", "atoms") if getattr(cells, key)]
-    return [f"Give the search for patches more room: {'; '.join(ways + _more_room(findings.spec, missed))}."]
+    return [
+        f"Give the search for patches more room: {'; '.join(ways + _more_room(evaluation.spec, missed))}."
+    ]
 
 
 def _more_room(spec: Spec, missed: list[Outcome]) -> list[str]:
@@ -180,20 +182,20 @@ def _more_room(spec: Spec, missed: list[Outcome]) -> list[str]:
     return [*ways, "add a sheet", "try another seed"]
 
 
-def _doubt_advice(findings: Findings) -> list[str]:
-    spec = findings.spec
+def _doubt_advice(evaluation: Evaluation) -> list[str]:
+    spec = evaluation.spec
     ways = ["thinner metal"] * bool(spec.process and spec.process.metal_thickness)
-    ways += ["a taller cell, which needs fewer meanders"] * has(findings.design.findings, "on_stand_ins")
+    ways += ["a taller cell, which needs fewer meanders"] * has(evaluation.design.findings, "on_stand_ins")
     less = f" The error is smaller with {' or '.join(ways)}." if ways else ""
     return [f"The metal meets the targets as solved, but the model is not sure enough to promise it.{less}"]
 
 
-def _metal_advice(findings: Findings) -> list[str]:
-    spec, design = findings.spec, findings.design
+def _metal_advice(evaluation: Evaluation) -> list[str]:
+    spec, design = evaluation.spec, evaluation.design
     assert design.cells is not None and spec.process is not None
     if not spec.retune:
         return ["Retuning is off, so the atoms are as the lookup table chose them. Set retune = true."]
-    if not findings.analyses[0].met:
+    if not evaluation.analyses[0].met:
         return []
     plan = design.cells
     advice = [
@@ -203,7 +205,7 @@ def _metal_advice(findings: Findings) -> list[str]:
     ]
     at_limit = sum(
         abs(admittance(table, atom).imag / limits[1] - 1) < 1e-3
-        for table, atoms in zip(findings.tables, design.atoms or (), strict=False)
+        for table, atoms in zip(evaluation.tables, design.atoms or (), strict=False)
         if (limits := usable_susceptances(table).get("capacitive"))
         for atom in atoms
     )

@@ -8,11 +8,11 @@ from meta_atom_lut.lookup import admittance
 from metasurface_io.files import write_atomically
 from pipeline.context import Context
 from pipeline.outputs.tables import write_tables
-from pipeline.records.verdict import Findings
+from pipeline.records.verdict import Evaluation
 from pipeline.report import wording
 from pipeline.report.data_files import write_data_files
 from pipeline.report.figures import design, layout, responses, samples, waves
-from pipeline.report.figures.canvas import Drawing, render
+from pipeline.report.figures.canvas import Chart, render
 from pipeline.report.geometry import SheetDrawing, sheet_drawings
 from pipeline.report.page import page_html
 from pipeline.report.tables import MOST_TABULATED_PORTS
@@ -26,15 +26,15 @@ REPORT_FILE = "report.html"
 def write_report(studies: Studies, context: Context) -> None:
     """Everything, into context.folder."""
     assert context.folder is not None
-    findings = studies.findings
-    sheets = sheet_drawings(findings)
+    evaluation = studies.evaluation
+    sheets = sheet_drawings(evaluation)
     charts = _draw([*_charts(studies), *_pictures(studies, sheets)], context)
     write_data_files(studies, context.folder)
-    page = page_html(studies, charts, sheets, _subcell_rows(findings, context.folder), context.folder)
+    page = page_html(studies, charts, sheets, _subcell_rows(evaluation, context.folder), context.folder)
     write_atomically(context.folder / REPORT_FILE, page)
 
 
-def _draw(drawings: list[Drawing], context: Context) -> dict[str, str]:
+def _draw(drawings: list[Chart], context: Context) -> dict[str, str]:
     """Writes the PNG files, and returns the SVG elements by name."""
     assert context.folder is not None
     charts = {}
@@ -46,46 +46,46 @@ def _draw(drawings: list[Drawing], context: Context) -> dict[str, str]:
     return charts
 
 
-def _subcell_rows(findings: Findings, folder: Path) -> list[dict[str, str]]:
+def _subcell_rows(evaluation: Evaluation, folder: Path) -> list[dict[str, str]]:
     """The page shows subcells.csv itself, so that the two cannot differ."""
-    if not findings.design.wanted:
+    if not evaluation.design.wanted:
         return []
-    write_tables(findings, folder)
+    write_tables(evaluation, folder)
     return list(csv.DictReader((folder / "subcells.csv").read_text(encoding="utf-8").splitlines()))
 
 
-def _pictures(studies: Studies, sheets: list[SheetDrawing]) -> list[Drawing]:
-    findings, drawings = studies.findings, []
+def _pictures(studies: Studies, sheets: list[SheetDrawing]) -> list[Chart]:
+    evaluation, drawings = studies.evaluation, []
     if studies.views:
         draw = partial(waves.harmonics_figure, _named_views(studies))
-        drawings.append(Drawing("harmonics", draw, as_png=True))
-    if curves := _profiles(findings):
-        draw = partial(design.profile_figure, curves, findings.design.period, findings.spec.frequency)
-        drawings.append(Drawing("profile", draw, as_png=True))
+        drawings.append(Chart("harmonics", draw, as_png=True))
+    if curves := _profiles(evaluation):
+        draw = partial(design.profile_figure, curves, evaluation.design.period, evaluation.spec.frequency)
+        drawings.append(Chart("profile", draw, as_png=True))
     if studies.currents:
-        drawings.append(Drawing("unit_cell", partial(layout.current_figure, studies.currents), as_png=True))
+        drawings.append(Chart("unit_cell", partial(layout.current_figure, studies.currents), as_png=True))
     if sheets:
         drawings.append(
-            Drawing("unit_cell", partial(design.unit_cell_figure, sheets), as_svg=False, as_png=True)
+            Chart("unit_cell", partial(design.unit_cell_figure, sheets), as_svg=False, as_png=True)
         )
     return drawings
 
 
-def _charts(studies: Studies) -> list[Drawing]:
+def _charts(studies: Studies) -> list[Chart]:
     spec, views, network = studies.spec, _named_views(studies), studies.network
     drawings = []
     if views:
-        drawings.append(Drawing("fields", partial(waves.field_figure, views, studies.best.model.stack)))
+        drawings.append(Chart("fields", partial(waves.field_figure, views, studies.best.model.stack)))
     if views and studies.sample:
-        drawings.append(Drawing("pattern", partial(waves.pattern_figure, views)))
+        drawings.append(Chart("pattern", partial(waves.pattern_figure, views)))
     if studies.frequency:
-        drawings.append(Drawing("frequency", partial(responses.frequency_figure, studies.frequency, spec)))
+        drawings.append(Chart("frequency", partial(responses.frequency_figure, studies.frequency, spec)))
     if studies.angle:
-        drawings.append(Drawing("angle", partial(responses.angle_figure, studies.angle, spec)))
+        drawings.append(Chart("angle", partial(responses.angle_figure, studies.angle, spec)))
     if studies.tolerance:
-        drawings.append(Drawing("tolerance", partial(samples.tolerance_figure, studies.tolerance)))
+        drawings.append(Chart("tolerance", partial(samples.tolerance_figure, studies.tolerance)))
     if network and len(network.port_set.ports) > MOST_TABULATED_PORTS:
-        drawings.append(Drawing("matrix", partial(waves.matrix_figure, network.s[network.design_index])))
+        drawings.append(Chart("matrix", partial(waves.matrix_figure, network.s[network.design_index])))
     return drawings
 
 
@@ -93,17 +93,17 @@ def _named_views(studies: Studies) -> dict[str, View]:
     return {wording.wave_name(view.wave, studies.spec): view for view in studies.views}
 
 
-def _profiles(findings: Findings) -> dict[str, tuple[Profile, ...]]:
+def _profiles(evaluation: Evaluation) -> dict[str, tuple[Profile, ...]]:
     """Every version of the sheets' admittance that the run has, by its name in the legend."""
-    design, own = findings.design, findings.design.chosen.profiles
+    design, own = evaluation.design, evaluation.design.chosen.profiles
     curves: dict[str, tuple[Profile, ...]] = {}
     if own:
         curves["continuous" if all(isinstance(one, FourierProfile) for one in own) else "as given"] = own
     if (steps := design.mapped_steps or design.wanted) and steps != own:
         curves["stepped"] = steps
-    if design.atoms and design.atoms != design.mapped_atoms and findings.tables:
+    if design.atoms and design.atoms != design.mapped_atoms and evaluation.tables:
         curves["retuned atoms, by the lookup table"] = tuple(
             SteppedProfile(tuple(admittance(table, atom) for atom in atoms))
-            for table, atoms in zip(findings.tables, design.atoms, strict=True)
+            for table, atoms in zip(evaluation.tables, design.atoms, strict=True)
         )
     return curves

@@ -64,7 +64,10 @@ def _with_response(problem: MetalProblem, errors: Perturbation, weight: float, a
 def _responses(problem: MetalProblem, position: RealArray) -> RealArray:
     """(error, residual): what one standard deviation of each common error does."""
     s = np.array([problem.fabricated(position, one) for one in problem.process_errors.directions()])
-    return problem.objective.evaluate(s, np.zeros((*s.shape, 0)))[0] - problem.residuals(position)[0]
+    return (
+        problem.objective.evaluate(s, np.zeros((*s.shape, 0), dtype=complex))[0]
+        - problem.residuals(position)[0]
+    )
 
 
 def _corner_error(problem: MetalProblem, position: RealArray, responses: RealArray) -> float:

@@ -136,7 +136,9 @@ class MetalProblem:
         self._anchor(atoms, s)
         error = max(one.error or 0.0 for one in solutions)
         errors = [
-            replace(one, matrix=one.power_errors + 0j) for one in solutions if one.power_errors is not None
+            replace(one, matrix=one.power_errors.astype(complex))
+            for one in solutions
+            if one.power_errors is not None
         ]
         in_power = (
             np.abs(self.objective.elements(errors)[0]).max() if len(errors) == len(solutions) else 2 * error

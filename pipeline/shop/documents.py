@@ -7,7 +7,7 @@ from pathlib import Path
 from metasurface_io.files import write_atomically
 from metasurface_io.units import format_frequency
 from pipeline.records.stage_results import LaidOut
-from pipeline.records.verdict import Findings, Response
+from pipeline.records.verdict import Evaluation, Response
 from pipeline.shop.simulator_note import incidence_rows
 from pipeline.shop.text import ORDER_SHEET_FILE, SIMULATOR_NOTE_FILE, section
 
@@ -15,29 +15,29 @@ _MOST_RESPONSES = 60
 _FAINTEST_PHASE = 1e-3  # the power below which a phase means little
 
 
-def write_documents(mask: LaidOut, findings: Findings, folder: Path) -> None:
+def write_documents(mask: LaidOut, evaluation: Evaluation, folder: Path) -> None:
     title, rest = mask.order_sheet.split("\n", 1)
-    write_atomically(folder / ORDER_SHEET_FILE, f"{title}\nDesign: {_verdict(findings)}\n{rest}")
+    write_atomically(folder / ORDER_SHEET_FILE, f"{title}\nDesign: {_verdict(evaluation)}\n{rest}")
 
-    responses = findings.analyses[-1].responses
+    responses = evaluation.analyses[-1].responses
     strongest = sorted(responses, key=lambda response: -abs(response.s))[:_MOST_RESPONSES]
     rows = [_row(response) for response in responses if response in strongest]
     if len(rows) < len(responses):
         rows.append(("Weaker orders", "are in result.json"))
-    incidences = incidence_rows(findings.spec, mask.drawn.period)
+    incidences = incidence_rows(evaluation.spec, mask.drawn.period)
     note = mask.simulator_note + section("Incidences, and the orders that propagate", incidences)
     write_atomically(
         folder / SIMULATOR_NOTE_FILE, note + section("What to expect, by our full-wave model", rows)
     )
 
 
-def _verdict(findings: Findings) -> str:
-    best = findings.analyses[-1]
+def _verdict(evaluation: Evaluation) -> str:
+    best = evaluation.analyses[-1]
     if not best.converged:
         return "NOT CHECKED: the full-wave solution did not converge; do not order this mask yet"
     if missed := sum(not outcome.met for outcome in best.outcomes):
         return f"MISSES {missed} of {len(best.outcomes)} wanted values; see result.json before ordering"
-    if findings.yield_outcome and not findings.yield_outcome.met:
+    if evaluation.yield_outcome and not evaluation.yield_outcome.met:
         return "MISSES the wanted yield; see result.json before ordering"
     return "meets every target, as drawn and solved full wave" if best.outcomes else "no targets were set"
 

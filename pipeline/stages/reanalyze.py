@@ -16,7 +16,7 @@ from pipeline.fabrication.tables import tables
 from pipeline.records.design import Design
 from pipeline.records.findings import Finding
 from pipeline.records.stage_results import Candidate
-from pipeline.records.verdict import Analysis, Findings, ModelName, Response
+from pipeline.records.verdict import Analysis, Evaluation, ModelName, Response
 from pipeline.spec import Span, Spec
 from pipeline.targets.families import outgoing_channel
 from pipeline.targets.judge import judge
@@ -45,7 +45,7 @@ def given_design(spec: Spec) -> Design:
     return Design(spec.period, Candidate(stack, profiles))
 
 
-def reanalyze(spec: Spec, design: Design, context: Context) -> Findings:
+def reanalyze(spec: Spec, design: Design, context: Context) -> Evaluation:
     used = tables(spec, design.cells, design.chosen.stack) if design.cells and design.mapped_atoms else ()
     analyses = [_analyse(spec, name, model) for name, model in _sheet_models(spec, design)]
     if spec.has_layouts:
@@ -72,7 +72,7 @@ def reanalyze(spec: Spec, design: Design, context: Context) -> Findings:
             for text in broken_constraints(one)
         ),
     )
-    return Findings(spec, design, tuple(analyses), used)
+    return Evaluation(spec, design, tuple(analyses), used)
 
 
 def _sheet_models(spec: Spec, design: Design) -> Iterator[tuple[ModelName, Model]]:

@@ -16,10 +16,10 @@ _LARGE_OFFSET = 0.03  # in S
 
 
 def concluded(studies: Studies, yield_only: bool) -> Studies:
-    findings = replace(studies.findings, yield_outcome=_yield_outcome(studies))
-    studies = replace(studies, findings=findings)
+    evaluation = replace(studies.evaluation, yield_outcome=_yield_outcome(studies))
+    studies = replace(studies, evaluation=evaluation)
     found = [*_about_the_yield(studies), *(() if yield_only else _about_the_report(studies))]
-    return replace(studies, findings=replace(findings, design=findings.design.with_findings(*found)))
+    return replace(studies, evaluation=replace(evaluation, design=evaluation.design.with_findings(*found)))
 
 
 def _yield_outcome(studies: Studies) -> YieldOutcome | None:
@@ -34,7 +34,7 @@ def _yield_outcome(studies: Studies) -> YieldOutcome | None:
 
 
 def _about_the_yield(studies: Studies) -> Iterator[Finding]:
-    tolerance, outcome = studies.tolerance, studies.findings.yield_outcome
+    tolerance, outcome = studies.tolerance, studies.evaluation.yield_outcome
     if studies.spec.accept.min_yield is not None and outcome is None:
         yield Finding("yield_not_judged")
     if tolerance is None or not studies.best.met:

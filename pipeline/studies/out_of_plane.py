@@ -67,7 +67,7 @@ def study_out_of_plane(spec: Spec, shapes: PolygonModel, verdict: dict[Wave, Col
                 break
     if model is None:
         return None
-    points, cuts = [], {}
+    points, cuts = [], dict[Wave, Cut]()
     for home in homes:
         waves, te, tm = _solved(model, home, TILTS)
         cuts |= {waves[0]: Cut(waves[0], waves, te)}

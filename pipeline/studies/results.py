@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pipeline.records.verdict import Analysis, Findings
+from pipeline.records.verdict import Analysis, Evaluation
 from pipeline.spec import Spec
 from pipeline.studies.layout import CurrentMap
 from pipeline.studies.network import Network
@@ -19,7 +19,7 @@ _HOPELESS_ERROR = 0.05  # in S; a model further from convergence than this is no
 
 @dataclass(frozen=True, eq=False)
 class Studies:
-    findings: Findings
+    evaluation: Evaluation
     views: tuple[View, ...] = ()
     currents: CurrentMap | None = None  # of a layout
     budgets: tuple[PowerBudget, ...] = ()
@@ -34,11 +34,11 @@ class Studies:
 
     @property
     def spec(self) -> Spec:
-        return self.findings.spec
+        return self.evaluation.spec
 
     @property
     def best(self) -> Analysis:
-        return self.findings.analyses[-1]
+        return self.evaluation.analyses[-1]
 
     @property
     def outcomes(self) -> list[Outcome]:

@@ -1,4 +1,4 @@
-"""Runs every study that applies to a run's findings, on the best model that it has."""
+"""Runs every study that applies to a run's evaluation, on the best model that it has."""
 
 from dataclasses import replace
 from functools import partial
@@ -9,7 +9,7 @@ import numpy as np
 from pipeline.context import Context
 from pipeline.fabrication.metal_protocol import MetalModel
 from pipeline.fabrication.process_errors import ProcessErrors
-from pipeline.records.verdict import Findings
+from pipeline.records.verdict import Evaluation
 from pipeline.spec import Span
 from pipeline.studies.anchor import Anchor, AnchoredSolutions
 from pipeline.studies.conclusions import concluded
@@ -53,9 +53,9 @@ _MOST_BUDGETS = 9
 _FAR_BEYOND = 1.5  # times the highest design frequency: the quick model is checked again up there
 
 
-def run_studies(findings: Findings, context: Context, yield_only: bool = False) -> Studies:
-    """Its `findings` are these, with what the studies add to the verdict."""
-    studies = Studies(findings)
+def run_studies(evaluation: Evaluation, context: Context, yield_only: bool = False) -> Studies:
+    """Its `evaluation` is this one, with what the studies add to the verdict."""
+    studies = Studies(evaluation)
     if studies.solvable and studies.spec.has_layouts:
         studies = _study_layout(studies, context)
     elif studies.solvable and studies.on_metal:
@@ -144,7 +144,7 @@ def _with_views(
     """Their solves are kept in `solutions`."""
     context.progress("fields")
     waves = shown_waves(design_waves(studies.spec), _port_set(studies), effort)
-    sample, views = finite_sample(studies.spec, studies.findings.design), dict[Wave, View]()
+    sample, views = finite_sample(studies.spec, studies.evaluation.design), dict[Wave, View]()
     view = partial(view_group, model, sample, len(waves))
     for solution, found in context.parallel_map(view, lit_alike(waves, model.period)):
         solutions.record(found[0].wave.illumination, solution)
@@ -206,7 +206,7 @@ def _port_set(studies: Studies) -> PortSet:
 
 def _solvable_span(studies: Studies) -> Span:
     """The quick model has no orders along y, and one opens where the cell is a wavelength high."""
-    spec, cells = studies.spec, studies.findings.design.cells
+    spec, cells = studies.spec, studies.evaluation.design.cells
     span, height = frequency_span(spec), cells.subcell.height if cells else spec.cells.height
     isolation = cells.subcell.isolation if cells else spec.cells.isolation
     if not height or (spec.polarization == "TM" and not isolation):  # nothing varies along y

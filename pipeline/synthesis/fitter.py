@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from pipeline.optimization.least_squares import Residuals, Walls, descend
+from pipeline.optimization.least_squares import Residuals, SoftLimits, descend
 from pipeline.spec import Target
 from pipeline.synthesis.problem import Problem
 from pipeline.synthesis.sensitivity import sensitivities
-from pipeline.synthesis.settings import Descent, SolveCount
+from pipeline.synthesis.settings import DescentSettings, SolveCount
 from pipeline.synthesis.space import SheetRules, Space
 from pipeline.synthesis.truncated_objective import TruncatedObjective
 from pipeline.targets.objective import Objective
@@ -54,7 +54,12 @@ class SheetFitter:
         return truncation
 
     def descend(
-        self, function: Residuals, points: RealArray, walls: Walls, descent: Descent, enough: float = math.inf
+        self,
+        function: Residuals,
+        points: RealArray,
+        walls: SoftLimits,
+        descent: DescentSettings,
+        enough: float = math.inf,
     ) -> tuple[RealArray, RealArray]:
         """Ends early once `enough` of the points are good."""
         return descend(

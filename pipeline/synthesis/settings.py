@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Descent:
+class DescentSettings:
     """One run of Levenberg-Marquardt; `optimization.least_squares.descend` explains the fields."""
 
     evaluations: int
@@ -57,7 +57,7 @@ class Exploration:
 
 
 @dataclass(frozen=True)
-class Screening:
+class ScreeningSettings:
     """A few steps from every start, then more from ever fewer."""
 
     fewest_starts: int = 6
@@ -75,10 +75,10 @@ class Screening:
 class Refining:
     """From a screened start to a verified design."""
 
-    rough_fit: Descent = Descent(25, min_gain=0.2, damping=1e-5, good_cost=1e-8)
-    fine_fit: Descent = Descent(30, min_gain=0.03, damping=1e-6, good_cost=0.02**2)
-    minimax: Descent = Descent(30, min_gain=0.004, damping=1e-5, good_cost=0.02**2)
-    polish: Descent = Descent(25, min_gain=0.03, damping=1e-4, patience=3)
+    rough_fit: DescentSettings = DescentSettings(25, min_gain=0.2, damping=1e-5, good_cost=1e-8)
+    fine_fit: DescentSettings = DescentSettings(30, min_gain=0.03, damping=1e-6, good_cost=0.02**2)
+    minimax: DescentSettings = DescentSettings(30, min_gain=0.004, damping=1e-5, good_cost=0.02**2)
+    polish: DescentSettings = DescentSettings(25, min_gain=0.03, damping=1e-4, patience=3)
     fewest_polishing_steps: int = 8
     exponents: tuple[int, ...] = (4, 16, 64)  # of the p-norms that lead to minimax
     pulls: tuple[float, ...] = (
@@ -97,7 +97,7 @@ class Refining:
 class SearchSettings:
     rounds: Rounds = Rounds()
     exploration: Exploration = Exploration()
-    screening: Screening = Screening()
+    screening: ScreeningSettings = ScreeningSettings()
     refining: Refining = Refining()
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pipeline.optimization.least_squares import Walls
+from pipeline.optimization.least_squares import SoftLimits
 from pipeline.records.stage_results import Candidate
 from pipeline.spec import SlabSpec, Span, Spec
 from scattering.constants import VACUUM_IMPEDANCE, ComplexArray, RealArray
@@ -110,7 +110,7 @@ class Space:
         sizes = zip(self.spec.slabs, self.thicknesses(point).tolist(), strict=True)
         return Candidate(build_stack(self.spec, [_allowed(slab, size) for slab, size in sizes]), profiles)
 
-    def walls(self, samples_per_harmonic: int, weight: float, margins: ArrayLike = 0.0) -> Walls:
+    def walls(self, samples_per_harmonic: int, weight: float, margins: ArrayLike = 0.0) -> SoftLimits:
         """The bounds and the ceiling, on a grid in z and on the steps.
 
         `margins` tightens the bounds: one number, or one for each in the order of `made_feasible`.
@@ -128,7 +128,7 @@ class Space:
                 scale = weight / math.sqrt(len(terms)) / rules.typical
                 normals.append(scale * (np.conj(normal) * (values - share * means)).real)
                 offsets.append(np.full(len(terms), scale * (offset + spare)))
-        return Walls(np.concatenate(normals), np.concatenate(offsets))
+        return SoftLimits(np.concatenate(normals), np.concatenate(offsets))
 
     def made_feasible(self, point: RealArray) -> tuple[RealArray, RealArray]:
         """A point close by whose bounds hold at every z and step, and how deeply each was breached.

@@ -9,7 +9,7 @@ from pipeline.synthesis.fitter import SheetFitter
 from pipeline.synthesis.problem import Problem
 from pipeline.synthesis.ranking import RatedDesign, distinct
 from pipeline.synthesis.refining import refine
-from pipeline.synthesis.settings import Descent
+from pipeline.synthesis.settings import DescentSettings
 from pipeline.synthesis.space import SheetRules
 from pipeline.synthesis.starts import nearby_starts, random_starts
 from scattering.constants import RealArray
@@ -60,7 +60,7 @@ def _screen(fitter: SheetFitter, trial: Trial) -> RealArray:
             rough.residuals,
             points[: max(round(share * count), trial.keep + 1)],
             walls,
-            Descent(evaluations, settings.min_gain, settings.damping, settings.solved_cost),
+            DescentSettings(evaluations, settings.min_gain, settings.damping, settings.solved_cost),
             enough,
         )
         # A descent exploits a short truncation, so the ranking is by a longer one.

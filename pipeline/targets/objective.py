@@ -11,7 +11,7 @@ from pipeline.spec import Accept, Target
 from pipeline.targets.demands import Demand, spell_out
 from pipeline.targets.families import Entry, Families
 from pipeline.targets.goals import Goal, Quantity, goals_of, relative_error
-from pipeline.targets.residuals import Amplitudes, Evaluated, Losses, Phases, Powers, Terms
+from pipeline.targets.residuals import AbsorptionResiduals, Amplitudes, Evaluated, Phases, Powers, Terms
 from scattering.channels import Scattering
 from scattering.constants import ComplexArray, RealArray
 
@@ -66,7 +66,7 @@ class Objective:
             Amplitudes(self._amplitudes),
             Phases(self._phases),
             Powers(self._powers, count),
-            Losses(self._losses, count),
+            AbsorptionResiduals(self._losses, count),
         ]
         self._kinds = [kind for kind in kinds if kind.groups] or kinds[:1]
         self._groups = np.array([group for kind in self._kinds for group in kind.groups], dtype=int)

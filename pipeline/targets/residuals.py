@@ -106,7 +106,7 @@ class Powers:
         return excess, 1.0
 
 
-class Losses(Powers):
+class AbsorptionResiduals(Powers):
     """The root of the absorbed power: loss then counts as one more unwanted order."""
 
     def _shape(self, excess: RealArray) -> tuple[RealArray, RealArray | float]:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from mask_readers import PROCESS, UM, example_cell, read_layout, region
 
+from layouts.aperture import aperture_size
 from layouts.cell import Atom, Process, Subcell, UnitCell
 from layouts.export import write_mask
 from layouts.limits import OptionError, check_options
@@ -121,7 +122,6 @@ def test_four_hundred_subcells_stay_on_their_centres(tmp_path):
         (MaskOptions(size=(2e-3, 0.04)), {}, "mask.size", "no whole unit cell, 2.8 mm × 280 µm"),
         (MaskOptions(size=(2.81e-3, 2.81e-3), aperture="round"), {}, "mask.size", "round aperture"),
         (MaskOptions(size=(3.0, 0.04)), {}, "mask.size", "32-bit"),
-        (MaskOptions(size=(3.0, 0.1)), {"period": 0.3}, "mask.size", "overflows"),
         (
             MaskOptions(size=(1.0, 1.0), aperture="round"),
             {"period": 2e-6, "height": 2e-6},
@@ -148,3 +148,10 @@ def test_a_mask_that_cannot_be_written_is_refused(options, changes, key, words):
     with pytest.raises(OptionError) as refusal:
         check_options(options, **{"period": 2.8e-3, "height": 280 * UM, "process": PROCESS, **changes})
     assert refusal.value.key == key and words in refusal.value.cause
+
+
+@pytest.mark.parametrize(("period", "periods"), [(0.2, 10), (0.33, 3), (1.5, 1)])
+def test_the_default_size_stays_within_the_files_coordinates(period, periods):
+    check_options(MaskOptions(), period, 4e-3, PROCESS)
+    steps = round(period / PROCESS.grid)
+    assert aperture_size(MaskOptions(), (steps, 4_000_000), PROCESS.grid) == (periods * steps,) * 2

@@ -63,6 +63,13 @@ def test_free_patches_read_from_a_biased_and_mirrored_mask_reflect_as_expected(t
     )
 
 
+def test_three_free_patches_reflect_tm_to_sixty_degrees():
+    """Confirmed by a solver on triangles."""
+    spec, sizes = board_spec(), UM * np.array([[987, 5599, 9232], [1975, 2512, 4102], [3381, 3492, 1076]])
+    model = cell_model(spec, BOARD, patch_cell(12363.2 * UM, HEIGHT, [sizes], spec.process))
+    assert abs(deflected(model, "TM")) ** 2 == pytest.approx(0.989, abs=0.001)
+
+
 @pytest.mark.parametrize("polarization", ["TE", "TM"])
 def test_an_etch_of_thick_free_patches_moves_all_four_edges(polarization):
     spec, own = board_spec(metal_thickness="35 um"), UM * np.array([2.0, -1.0, 3.0, 1.0])

@@ -49,7 +49,7 @@ _STYLE: dict[Any, Any] = {
 
 
 @dataclass(frozen=True)
-class Drawing:
+class Chart:
     name: str
     draw: Callable[[], Figure]
     as_svg: bool = True
@@ -62,7 +62,7 @@ class Rendered:
     png: bytes | None
 
 
-def render(drawing: Drawing) -> Rendered:
+def render(drawing: Chart) -> Rendered:
     # The user's own matplotlibrc must not change the report, nor ask for LaTeX.
     defaults = {key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"}
     with matplotlib.rc_context(defaults | _STYLE | {"svg.hashsalt": drawing.name}):

@@ -18,13 +18,13 @@ def current_figure(currents: CurrentMap) -> Figure:
     top = _colour_limit(currents)
     for number, (corners, magnitudes) in enumerate(zip(currents.corners, currents.magnitudes, strict=True)):
         mesh, flow = axes[2 * number : 2 * number + 2]
-        shapes = 1e3 * corners
+        shapes = list(1e3 * corners)
         mesh.add_collection(
-            PolyCollection(shapes, facecolors=METAL, edgecolors=INK, linewidths=0.15, rasterized=True)  # type: ignore[arg-type]
+            PolyCollection(shapes, facecolors=METAL, edgecolors=INK, linewidths=0.15, rasterized=True)
         )
         coloured = PolyCollection(
             shapes, array=magnitudes, cmap="viridis", clim=(0, top), antialiaseds=False, rasterized=True
-        )  # type: ignore[arg-type]
+        )
         flow.add_collection(coloured)
         sheet = f", sheet {number + 1}" * (len(currents.corners) > 1)
         for panel, title in ((mesh, "Metal and mesh"), (flow, "Current")):

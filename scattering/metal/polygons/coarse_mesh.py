@@ -12,7 +12,7 @@ from scattering.constants import ComplexArray, IntArray, RealArray
 from scattering.metal.polygons.geometry import CellTooLarge, Ring
 from scattering.metal.polygons.outline import (
     Arc,
-    Surroundings,
+    NearbyMetal,
     as_complex,
     as_pairs,
     divide_ring,
@@ -49,7 +49,7 @@ class CoarseMesh:
 
 
 def coarse_mesh(
-    rings: tuple[Ring, ...], lattice: RealArray, surroundings: Surroundings, most_sag: float
+    rings: tuple[Ring, ...], lattice: RealArray, surroundings: NearbyMetal, most_sag: float
 ) -> CoarseMesh | None:
     """None if the arcs' chords cross each other."""
     divided = _with_seams_divided(
@@ -103,7 +103,7 @@ def _check_count(vertices: int) -> None:
 
 
 def _with_seams_divided(
-    rings: list[list[Arc]], lattice: RealArray, surroundings: Surroundings
+    rings: list[list[Arc]], lattice: RealArray, surroundings: NearbyMetal
 ) -> list[list[Arc]]:
     """Each seam in at least two arcs, the same on both of its sides."""
 

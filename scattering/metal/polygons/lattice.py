@@ -18,7 +18,7 @@ from scattering.metal.polygons.geometry import (
     find_islands,
 )
 from scattering.metal.polygons.mesh import subdivide
-from scattering.metal.polygons.outline import Surroundings, true_corners, true_edges
+from scattering.metal.polygons.outline import NearbyMetal, true_corners, true_edges
 from scattering.stack import Stack
 
 _SAME = 2e-7  # of the cell's longer side: lengths that differ by less are equal
@@ -130,7 +130,7 @@ def coarse_meshes(lattice: Lattice, wavenumber: float) -> list[CoarseMesh]:
             _valid_mesh(
                 shape,
                 lattice.cell,
-                Surroundings(np.concatenate(in_plane), places[close], turns[close], levels[close], arc),
+                NearbyMetal(np.concatenate(in_plane), places[close], turns[close], levels[close], arc),
             )
         )
     return meshes
@@ -142,7 +142,7 @@ def _distance_to_box(points: ComplexArray, half_size: RealArray) -> RealArray:
     )
 
 
-def _valid_mesh(shape: Island, cell: RealArray, surroundings: Surroundings) -> CoarseMesh:
+def _valid_mesh(shape: Island, cell: RealArray, surroundings: NearbyMetal) -> CoarseMesh:
     """Follow curves ever more closely, until no element is folded by the step from chord to curve."""
     for most_sag in 0.25 / 3.0 ** np.arange(5):
         coarse = coarse_mesh(shape.rings, cell, surroundings, most_sag)

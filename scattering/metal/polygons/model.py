@@ -13,9 +13,9 @@ from scattering.metal.polygons.extrapolation import extrapolated, observed_order
 from scattering.metal.polygons.geometry import MetalSheet
 from scattering.metal.polygons.lattice import Lattice
 from scattering.metal.polygons.outline import as_pairs
-from scattering.metal.polygons.plan import Plan, band_top
+from scattering.metal.polygons.plan import MeshPlan, band_top
 from scattering.metal.polygons.reduction import reduce_cell
-from scattering.metal.polygons.system import Solution, System
+from scattering.metal.polygons.system import ReducedSystem, Solution
 from scattering.metal.thickness import NO_RISE, Rise
 from scattering.stack import Stack, vacuum_wavenumber
 
@@ -25,7 +25,7 @@ _ONE_AT_A_TIME = RLock()  # so that threads wait for a reduction, and don't each
 
 # What doesn't depend on the frequency or the angle is kept for each process, not in the model.
 _lattice = lru_cache(maxsize=8)(Lattice)
-_plan = lru_cache(maxsize=16)(Plan)
+_plan = lru_cache(maxsize=16)(MeshPlan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +154,7 @@ class PolygonModel:
         with _ONE_AT_A_TIME:
             return _lattice(self.stack, self.period, self.height, self.sheets)
 
-    def _plan(self, frequency: float) -> Plan:
+    def _plan(self, frequency: float) -> MeshPlan:
         with _ONE_AT_A_TIME:
             plan = _plan(self._lattice, band_top(self._lattice, frequency, self.band))
         plan.check_orders(frequency)
@@ -172,14 +172,14 @@ def _channel_order(ports: Ports) -> np.ndarray:
     return np.roll(np.arange(count), 0 if ports.transverse_electric[0] else count // 2)
 
 
-def _matrices(plan: Plan, level: int, illumination: Illumination) -> list[ComplexArray]:
+def _matrices(plan: MeshPlan, level: int, illumination: Illumination) -> list[ComplexArray]:
     return [_solution(plan, coarser, _as_te(illumination)).matrix for coarser in range(level + 1)]
 
 
 @lru_cache(maxsize=64)
-def _solution(plan: Plan, level: int, illumination: Illumination) -> Solution:
+def _solution(plan: MeshPlan, level: int, illumination: Illumination) -> Solution:
     period, height = plan.lattice.cell
     ports = stack_ports(plan.lattice.stack, period, illumination, height=height)
     with _ONE_AT_A_TIME:
         reduction = reduce_cell(plan, level)
-    return System(plan, reduction, illumination).solve(ports)
+    return ReducedSystem(plan, reduction, illumination).solve(ports)

@@ -58,7 +58,7 @@ def true_corners(rings: tuple[Ring, ...], longest: float) -> tuple[ComplexArray,
     return np.concatenate(corners), np.concatenate(angles)
 
 
-class Surroundings:
+class NearbyMetal:
     """The edges and corners of all metal near an island, its own among them. They set the mesh's sizes."""
 
     def __init__(
@@ -116,7 +116,7 @@ class Arc:
         return points + self.path[0], (np.diff(areas) - (points[:-1].conj() * points[1:]).imag) / 2
 
 
-def divide_ring(ring: Ring, surroundings: Surroundings, most_sag: float) -> list[Arc]:
+def divide_ring(ring: Ring, surroundings: NearbyMetal, most_sag: float) -> list[Arc]:
     """`most_sag` bounds an arc's distance from its chord, as a share of the room on either side."""
     corners, turns = corner_indices(ring, surroundings.longest)
     on_seam = np.count_nonzero(ring.seams, axis=1) > 0
@@ -139,7 +139,7 @@ def divide_ring(ring: Ring, surroundings: Surroundings, most_sag: float) -> list
     return arcs
 
 
-def even_pieces(path: ComplexArray, surroundings: Surroundings, least: int) -> list[ComplexArray]:
+def even_pieces(path: ComplexArray, surroundings: NearbyMetal, least: int) -> list[ComplexArray]:
     """The path in pieces of about the length that the surroundings ask for."""
     lengths = _lengths(path)
     samples = lengths[-1] * (0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 129)))
@@ -150,7 +150,7 @@ def even_pieces(path: ComplexArray, surroundings: Surroundings, least: int) -> l
 
 
 def _flat_pieces(
-    pieces: list[ComplexArray], surroundings: Surroundings, most_sag: float
+    pieces: list[ComplexArray], surroundings: NearbyMetal, most_sag: float
 ) -> list[ComplexArray]:
     flat = []
     for piece in pieces:

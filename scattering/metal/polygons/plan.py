@@ -37,7 +37,7 @@ def _wavenumber(lattice: Lattice, frequency: float) -> float:
     return vacuum_wavenumber(frequency) * float(np.abs(mean_permittivities(lattice.stack)).max()) ** 0.5
 
 
-class Plan:
+class MeshPlan:
     """`frequency` is the top of the band."""
 
     def __init__(self, lattice: Lattice, frequency: float) -> None:

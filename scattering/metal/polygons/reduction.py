@@ -17,7 +17,7 @@ from scattering.metal.polygons.integrals import Interaction, interaction, retard
 from scattering.metal.polygons.kernels import CUTOFF, StaticKernel, smooth_retardation
 from scattering.metal.polygons.lattice import Link
 from scattering.metal.polygons.mesh import Mesh
-from scattering.metal.polygons.plan import Plan
+from scattering.metal.polygons.plan import MeshPlan
 from scattering.metal.polygons.responses import Responses
 from scattering.threads import thread_map
 
@@ -45,7 +45,7 @@ class Coupling:
     """The short-range matrices between two shapes, at every offset where they stand."""
 
     links: list[Link]
-    blocks: np.ndarray  # (link, kernel, test current, source current), with the kernels of `System`
+    blocks: np.ndarray  # (link, kernel, test current, source current), with the kernels of `ReducedSystem`
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ _Static = dict[Link, np.ndarray]  # the charge and the current kernel, integrate
 
 
 @lru_cache(maxsize=24)
-def reduce_cell(plan: Plan, level: int) -> Reduction:
+def reduce_cell(plan: MeshPlan, level: int) -> Reduction:
     meshes, groups = plan.meshes(level), plan.groups(level)
     shapes, integrated = dict[int, ReducedShape](), _Static()
     turns = [groups]
@@ -85,7 +85,11 @@ def reduce_cell(plan: Plan, level: int) -> Reduction:
 
 
 def _reduce_group(
-    plan: Plan, meshes: list[Mesh], known: dict[int, ReducedShape], threshold: float, group: frozenset[int]
+    plan: MeshPlan,
+    meshes: list[Mesh],
+    known: dict[int, ReducedShape],
+    threshold: float,
+    group: frozenset[int],
 ) -> tuple[dict[int, ReducedShape], _Static]:
     links = [link for link in plan.close_links if {link.test, link.source} <= group]
     matrices = thread_map(
@@ -114,12 +118,14 @@ def _reduce_group(
     return shapes, blocks
 
 
-def _interaction(plan: Plan, link: Link, test: Mesh, source: Mesh) -> Interaction:
+def _interaction(plan: MeshPlan, link: Link, test: Mesh, source: Mesh) -> Interaction:
     precision = np.float64 if link.to_itself else np.float32
     return interaction(test, source, link.offset, plan.kernel(link), precision)
 
 
-def _given_fields(plan: Plan, shape: int, island: Responses, others: dict[int, ReducedShape]) -> RealArray:
+def _given_fields(
+    plan: MeshPlan, shape: int, island: Responses, others: dict[int, ReducedShape]
+) -> RealArray:
     """The smooth fields, and those of close shapes that are reduced in another turn."""
     fields, mesh = [_smooth_fields(island, plan.lattice.shapes[shape].half_size)], island.currents.mesh
     for link in plan.close_links:
@@ -134,7 +140,7 @@ def _given_fields(plan: Plan, shape: int, island: Responses, others: dict[int, R
     return np.hstack(fields)
 
 
-def _reduced(plan: Plan, shape: int, island: Responses, patterns: RealArray) -> ReducedShape:
+def _reduced(plan: MeshPlan, shape: int, island: Responses, patterns: RealArray) -> ReducedShape:
     basis, mesh, half_size = island.fluxes, island.currents.mesh, plan.lattice.shapes[shape].half_size
     sources, static, cutoff = (
         _sources(island.currents, basis),
@@ -147,7 +153,7 @@ def _reduced(plan: Plan, shape: int, island: Responses, patterns: RealArray) -> 
 
 
 def _block(
-    plan: Plan, link: Link, test: ReducedShape, source: ReducedShape, integrated: np.ndarray | None
+    plan: MeshPlan, link: Link, test: ReducedShape, source: ReducedShape, integrated: np.ndarray | None
 ) -> np.ndarray:
     """The four short-range kernels between two shapes' currents."""
     is_close = link in plan.close_links

@@ -11,7 +11,7 @@ from scattering.channels import Illumination, Ports
 from scattering.constants import ComplexArray, IntArray, RealArray
 from scattering.losses import ground_kernel
 from scattering.metal.polygons.kernels import kernel_factors, retardation_spectrum
-from scattering.metal.polygons.plan import Plan
+from scattering.metal.polygons.plan import MeshPlan
 from scattering.metal.polygons.reduction import Reduction
 from scattering.stack import plane_impedances
 
@@ -31,8 +31,8 @@ class Solution:
     heat: RealArray  # what the currents lose, (in the metal or in the ground, incoming)
 
 
-class System:
-    def __init__(self, plan: Plan, reduction: Reduction, illumination: Illumination) -> None:
+class ReducedSystem:
+    def __init__(self, plan: MeshPlan, reduction: Reduction, illumination: Illumination) -> None:
         self._plan, self._reduction, self._illumination = plan, reduction, illumination
         lattice = self._lattice = plan.lattice
         self._shapes = [reduction.shapes[shape] for shape in lattice.shape_of]
@@ -182,7 +182,7 @@ class System:
     def _short_range(self, factors: ComplexArray) -> ComplexArray:
         lattice, matrix = self._lattice, np.zeros((self.unknowns, self.unknowns), dtype=complex)
 
-        def add(test: int, source: int, block: ComplexArray) -> None:
+        def add(test: int, source: int, block: np.ndarray) -> None:
             matrix[self._spans[test], self._spans[source]] += self._joined(
                 self._joined(block, source).T, test, conjugate=True
             ).T

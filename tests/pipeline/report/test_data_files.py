@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import skrf
-from report_cases import GROUND, SLAB, config, findings_of, sheet
+from report_cases import GROUND, SLAB, config, evaluation_of, sheet
 
 from pipeline.context import Context
 from pipeline.report.data_files import write_data_files
@@ -26,10 +26,10 @@ LOSSLESS = {
 
 
 def written(folder, **changes):
-    findings = findings_of(config(**changes))
-    studies = run_studies(findings, Context())
+    evaluation = evaluation_of(config(**changes))
+    studies = run_studies(evaluation, Context())
     write_data_files(studies, folder)
-    return findings, studies
+    return evaluation, studies
 
 
 def touchstone(folder):
@@ -49,22 +49,22 @@ def test_scikit_rf_reads_a_unitary_symmetric_network(tmp_path, changes, ports):
 
 
 def test_entries_are_the_orders_between_the_ports_and_keep_their_wavenumber(tmp_path):
-    findings, _ = written(tmp_path, incidences=[35], stack=[sheet(conductance=0.001), SLAB, GROUND])
+    evaluation, _ = written(tmp_path, incidences=[35], stack=[sheet(conductance=0.001), SLAB, GROUND])
     network = touchstone(tmp_path)
     angles = [float(name.split()[3]) for name in network.port_names]
     assert angles == pytest.approx([57.208, 35, -35, -57.208], abs=0.01)
     wavenumber = Illumination.at_angle(75e9, "TE", 35).tangential_wavenumber
     for frequency, matrix in zip(network.f[::10], network.s[::10], strict=True):
         retro, specular = (
-            findings.analyses[-1].model.solve(Illumination(frequency, "TE", wavenumber)).matrix[:, 1]
+            evaluation.analyses[-1].model.solve(Illumination(frequency, "TE", wavenumber)).matrix[:, 1]
         )
         assert matrix[:, 1] == pytest.approx([retro, 0, specular, 0], abs=1e-7)
 
 
 def test_the_band_ends_where_orders_close_and_open(tmp_path):
     wide = {"frequency": {"from": "40 GHz", "to": "150 GHz"}}
-    findings, _ = written(tmp_path, sweep=wide)
-    opening = SPEED_OF_LIGHT / findings.design.period
+    evaluation, _ = written(tmp_path, sweep=wide)
+    opening = SPEED_OF_LIGHT / evaluation.design.period
     network = touchstone(tmp_path)
     assert opening / 2 < network.f[0] < 1.002 * opening / 2
     assert 0.998 * opening < network.f[-1] < opening
@@ -84,8 +84,8 @@ def test_no_name_changes_what_is_read(tmp_path, name):
 
 def test_the_sweeps_hold_what_the_model_gives(tmp_path):
     sweep = {"incidence": {"from": -45, "to": 45}, "points": 7}
-    findings, _ = written(tmp_path, sweep=sweep, stack=[sheet(conductance=0.001), SLAB, GROUND])
-    model = findings.analyses[-1].model
+    evaluation, _ = written(tmp_path, sweep=sweep, stack=[sheet(conductance=0.001), SLAB, GROUND])
+    model = evaluation.analyses[-1].model
     for name, axis in (("sweep_frequency.csv", "frequency_ghz"), ("sweep_angle.csv", "incidence_deg")):
         rows = pd.read_csv(tmp_path / name)
         assert rows[axis].nunique() == 7 and rows.converged.all()

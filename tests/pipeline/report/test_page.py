@@ -5,7 +5,9 @@ import re
 import tomllib
 from pathlib import Path
 
+import gdstk
 import pytest
+import skrf
 from browser import find_chromium, open_tab
 from front_configs import RETROREFLECTOR
 from mask_readers import read_layout
@@ -16,8 +18,8 @@ from pipeline.outputs.terminal import summary
 
 NAME = '=1+1,</title></pre><script>window.ran = true</script><img src="x.png">{{ 7 * 7 }}$\\frac{$'
 EVERY_SECTION = (
-    "verdict channels matrix profile harmonics fields frequency angle pattern tolerance unit-cell subcells "
-    "checks files record"
+    "verdict channels matrix profile harmonics fields frequency angle out-of-plane pattern tolerance "
+    "unit-cell subcells checks files record"
 )
 
 
@@ -61,7 +63,7 @@ def test_the_browser_would_notice_an_error_and_a_request(tab, tmp_path):
 def test_a_mask_s_page_is_whole_and_its_unit_cell_zooms(tab, masked):
     page = masked.folder / "report.html"
     tab.open(page)
-    assert sections(tab) == EVERY_SECTION
+    assert sections(tab).replace(" power", "") == EVERY_SECTION
     assert text_of(tab, ".verdict h2") == "The drawn mask meets every target and passes every check."
     power = f"{100 * abs(masked.s(45, -1)) ** 2:.2f} %"
     assert text_of(tab, "#verdict td.decides") == power and power in text_of(tab, "#matrix tbody tr")
@@ -110,13 +112,35 @@ def test_a_sheet_s_page_has_the_parts_that_apply(tab, tmp_path):
     )
     result = pipeline.analyze(table, tmp_path, jobs=1)
     tab.open(tmp_path / "report.html")
-    assert sections(tab) == "verdict channels matrix profile harmonics fields frequency angle files record"
+    assert (
+        sections(tab) == "verdict power channels matrix profile harmonics fields frequency angle files record"
+    )
     verdict = text_of(tab, ".verdict")
     assert "misses 1 of 1" in verdict and "What to change" in verdict and "is unchecked" in verdict
     absorbed = 1 - abs(result.s(45, -1)) ** 2 - abs(result.s(45, 0)) ** 2
     assert text_of(tab, "#matrix tr:last-child:has(td)").startswith(f"absorbed {100 * absorbed:.2f} %")
     assert "Lit at −45°" in tab.evaluate("document.querySelector('#fields').textContent")  # the other port
     assert_quiet(tab, tmp_path / "report.html")
+
+
+def test_a_layout_s_page_shows_its_mesh_and_current(tab, tmp_path):
+    library = gdstk.Library(unit=1e-3)
+    library.new_cell("CELL").add(gdstk.regular_polygon((1, 1), 0.5, 3))
+    library.write_gds(tmp_path / "<b>.gds")
+    layout = {"kind": "sheet", "layout": str(tmp_path / "<b>.gds"), "sheet_resistance": "20 ohm"}
+    table = config(stack=[layout, SLAB, GROUND], period="1 mm", cells={"height": "1 mm"}, incidences=[30])
+    result = pipeline.analyze(table | {"azimuth": 25, "sweep": {"points": 5}}, tmp_path / "out", jobs=1)
+    tab.open(tmp_path / "out" / "report.html")
+    assert sections(tab) == "verdict layout power channels matrix frequency angle files record"
+    assert "<b>.gds" in text_of(tab, "#layout figcaption")
+    assert_quiet(tab, tmp_path / "out" / "report.html")
+
+    network = skrf.Network(tmp_path / "out" / "channels.s4p")
+    powers = sorted(abs(network["75ghz"].s[0, :, 0]))[-2:]
+    own = sorted(abs(result.s(30, outgoing_polarization=kind)) for kind in ("TE", "TM"))
+    assert powers == pytest.approx(own, abs=0.005)
+    (budget,) = result.data["studies"]["power_budget"]
+    assert budget["pattern"] == pytest.approx(1 - sum(one**2 for one in own)) and budget["pattern"] > 1e-3
 
 
 def test_the_terminal_gives_the_band_and_the_yield(masked):
@@ -134,7 +158,7 @@ def test_the_manual_names_every_key_and_column_of_the_studies(masked):
         return set().union(*map(keys, value)) if isinstance(value, list) else set()
 
     names = keys(masked.data["studies"])
-    for name in ("sweep_angle.csv", "pattern.csv"):
+    for name in ("sweep_angle.csv", "sweep_out_of_plane.csv", "pattern.csv"):
         names |= set((masked.folder / name).read_text().partition("\n")[0].split(","))
     manual = (Path(__file__).parents[3] / "docs" / "report.md").read_text("utf-8")
     assert names <= set(re.findall(r"`(\w+)`", manual))

@@ -1,6 +1,6 @@
 from dataclasses import replace
 
-from report_cases import GROUND, SLAB, aimed, config, findings_of, sheet
+from report_cases import GROUND, SLAB, aimed, config, evaluation_of, sheet
 
 from layouts.options import Check
 from pipeline.report.verdict import verdict
@@ -9,27 +9,27 @@ from pipeline.report.verdict import verdict
 def test_the_accept_that_a_near_miss_suggests_does_pass():
     table = aimed(config(), 45, -1)
     table["target"][0]["phase"] += 2.34
-    found = verdict(findings_of(table))
+    found = verdict(evaluation_of(table))
     assert (found.state, found.headline) == ("missed", "The continuous sheet misses 1 of 2 wanted values.")
     assert found.advice[-1].endswith("accept.phase = 2.4.")
-    assert verdict(findings_of(table | {"accept": {"phase": 2.4}})).state == "met"
+    assert verdict(evaluation_of(table | {"accept": {"phase": 2.4}})).state == "met"
 
 
 def test_a_miss_through_loss_is_blamed_on_the_loss():
     target = [{"incidence": 0, "order": 0, "power": 1.0}]
-    found = verdict(findings_of(config(stack=[sheet(conductance=0.001), SLAB, GROUND], target=target)))
+    found = verdict(evaluation_of(config(stack=[sheet(conductance=0.001), SLAB, GROUND], target=target)))
     assert "of the power is absorbed" in found.advice[0]
 
 
 def test_a_failed_check_overrules_targets_that_are_met():
-    findings = findings_of(aimed(config(), 45, -1))
+    evaluation = evaluation_of(aimed(config(), 45, -1))
     checks = (Check("width", True, ""), Check("space", False, "narrowest 2 µm, limit 3 µm"))
-    found = verdict(replace(findings, design=replace(findings.design, checks=checks)))
+    found = verdict(replace(evaluation, design=replace(evaluation.design, checks=checks)))
     assert (found.state, found.headline) == ("missed", "Do not order this mask: it fails 1 of its 2 checks.")
     assert "narrowest 2 µm" in found.advice[0]
 
 
 def test_a_model_that_has_not_converged_gives_no_verdict():
-    findings = findings_of(aimed(config(), 45, -1))
-    found = verdict(replace(findings, analyses=(replace(findings.analyses[0], converged=False),)))
+    evaluation = evaluation_of(aimed(config(), 45, -1))
+    found = verdict(replace(evaluation, analyses=(replace(evaluation.analyses[0], converged=False),)))
     assert found.state == "unsure" and "%" not in found.detail

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from report_cases import GROUND, SLAB, aimed, findings_of, patches
+from report_cases import GROUND, SLAB, aimed, evaluation_of, patches
 
 from pipeline.context import Context
 from pipeline.fabrication.process_errors import Perturbation
@@ -71,13 +71,13 @@ def test_no_modulated_sheet_gets_below_it(stack, polarization, seed):
 
 def test_the_report_tells_a_floor_from_a_poor_design_and_a_power_has_none():
     uniform = {"kind": "sheet", "gaps": ["20 um"] * 4}
-    findings = findings_of(aimed(patches(stack=[uniform, SLAB, GROUND]), 20, 0, accept={"phase": 0.5}))
+    evaluation = evaluation_of(aimed(patches(stack=[uniform, SLAB, GROUND]), 20, 0, accept={"phase": 0.5}))
 
     def studied(etch_bias):
         spec = replace(
-            findings.spec, tolerance=replace(findings.spec.tolerance, etch_bias=etch_bias, samples=4)
+            evaluation.spec, tolerance=replace(evaluation.spec.tolerance, etch_bias=etch_bias, samples=4)
         )
-        return run_studies(replace(findings, spec=spec), Context(), yield_only=True).tolerance
+        return run_studies(replace(evaluation, spec=spec), Context(), yield_only=True).tolerance
 
     near, far = studied(0.0), studied(10e-6)
     assert near.floors[0] is None

@@ -5,7 +5,7 @@ import tracemalloc
 from pathlib import Path
 
 import pytest
-from report_cases import SLAB, config, findings_of, patches, sheet
+from report_cases import SLAB, config, evaluation_of, patches, sheet
 
 import pipeline
 from metasurface_io.errors import InputError
@@ -41,9 +41,9 @@ def test_refused_before_any_stage(table, message, tmp_path):
 
 def test_a_sheet_s_sweep_to_10_terahertz_loses_points_to_fit(monkeypatch):
     monkeypatch.setattr(limits, "_MOST_ENTRIES", 200_000)
-    findings = findings_of(config(sweep=WIDE, incidences=[45]))
+    evaluation = evaluation_of(config(sweep=WIDE, incidences=[45]))
     tracemalloc.start()
-    sweep = run_studies(findings, Context()).frequency
+    sweep = run_studies(evaluation, Context()).frequency
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert sweep.thinned and list(sweep.grid[[0, -1]]) == [1e9, 1e13] and len(sweep.grid) == 5
@@ -53,7 +53,7 @@ def test_a_sheet_s_sweep_to_10_terahertz_loses_points_to_fit(monkeypatch):
 def test_a_sweep_of_metal_ends_where_its_cell_would_diffract_along_y():
     wide = {"frequency": {"from": "75 GHz", "to": "400 GHz"}, "points": 2}
     tall = patches(sweep=wide, cells={"height": "1 mm", "isolation": "40 um"})
-    studies = run_studies(findings_of(tall), Context())
+    studies = run_studies(evaluation_of(tall), Context())
     assert studies.frequency.grid[-1] == pytest.approx(299.5e9, rel=1e-3)
     assert studies.frequency.cuts[0].columns[-1].total_power == pytest.approx(1, abs=1e-4)
-    assert has(studies.findings.design.findings, "sweep_cut_short") and studies.top_offset > 0
+    assert has(studies.evaluation.design.findings, "sweep_cut_short") and studies.top_offset > 0

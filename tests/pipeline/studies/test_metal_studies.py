@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from report_cases import SLAB, config, findings_of, patches
+from report_cases import SLAB, config, evaluation_of, patches
 
 from pipeline.context import Context
 from pipeline.studies import studies as studies_module
@@ -15,7 +15,7 @@ from pipeline.targets.solutions import Solutions, Wave
 
 @pytest.fixture(scope="module")
 def studies():
-    return run_studies(findings_of(patches(period="2.826 mm", incidences=[45, -45])), Context())
+    return run_studies(evaluation_of(patches(period="2.826 mm", incidences=[45, -45])), Context())
 
 
 @pytest.mark.parametrize("axis", ["frequency", "angle"])
@@ -39,7 +39,7 @@ def test_the_network_is_unitary_symmetric_and_the_verdict_s_at_the_design_freque
 
 def test_a_long_period_s_waves_are_the_same_solved_one_by_one():
     gaps = {"kind": "sheet", "gaps": [f"{20 + 30 * number} um" for number in range(8)]}
-    model = findings_of(patches(period="14 mm", stack=[gaps, SLAB])).analyses[-1].model
+    model = evaluation_of(patches(period="14 mm", stack=[gaps, SLAB])).analyses[-1].model
     quick = QuickMetal.of(model, Wave(75e9, "TE", 20).illumination)
     alone, together = quick.solutions(), Solutions.of(model.quick())
     assert quick.one_by_one
@@ -48,11 +48,11 @@ def test_a_long_period_s_waves_are_the_same_solved_one_by_one():
 
 
 def test_every_port_is_shown_as_its_own_solve_would_show_it():
-    findings = findings_of(config(period="1.3 lambda", incidences=[0], sweep={"enabled": False}))
-    views = run_studies(findings, Context()).views
+    evaluation = evaluation_of(config(period="1.3 lambda", incidences=[0], sweep={"enabled": False}))
+    views = run_studies(evaluation, Context()).views
     assert [round(view.wave.incidence, 1) for view in views] == [0, 50.3, -50.3]
     for view in views:
-        _, (alone,) = view_group(findings.analyses[-1].model, None, 3, {view.wave: 0})
+        _, (alone,) = view_group(evaluation.analyses[-1].model, None, 3, {view.wave: 0})
         assert view.field_map.field == pytest.approx(alone.field_map.field, abs=1e-5)
 
 

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from report_cases import GROUND, SLAB, config, findings_of, sheet
+from report_cases import GROUND, SLAB, config, evaluation_of, sheet
 from scipy.special import j1
 
 from pipeline.context import Context
@@ -14,8 +14,8 @@ METAL = {"kind": "sheet", "coefficients": [[0, 1e5, 0.0]]}
 
 
 def studied(**changes):
-    findings = findings_of(config(sweep={"enabled": False}, **changes))
-    return findings, run_studies(findings, Context())
+    evaluation = evaluation_of(config(sweep={"enabled": False}, **changes))
+    return evaluation, run_studies(evaluation, Context())
 
 
 def test_a_metal_plate_has_the_textbook_cross_section():
@@ -53,7 +53,7 @@ def test_a_metal_disc_has_the_airy_pattern():
 @pytest.mark.parametrize("polarization", ["TE", "TM"])
 @pytest.mark.parametrize("from_below", [False, True])
 def test_each_beam_carries_its_order_s_power(polarization, from_below):
-    findings, studies = studied(
+    evaluation, studies = studied(
         stack=[sheet(), SLAB, sheet(0.003, 0.001)],
         polarization=polarization,
         period="1.4 lambda",
@@ -62,7 +62,7 @@ def test_each_beam_carries_its_order_s_power(polarization, from_below):
         mask={"size": ["100 mm", "50 mm"]},
     )
     pattern, area = studies.views[0].pattern, studies.sample.area
-    responses = [item for item in findings.analyses[-1].responses if item.from_below == from_below]
+    responses = [item for item in evaluation.analyses[-1].responses if item.from_below == from_below]
     assert len(responses) == 4
     for response in responses:
         outgoing = math.asin(math.sin(math.radians(25)) + response.order / 1.4)

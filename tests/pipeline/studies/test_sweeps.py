@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from report_cases import GROUND, SLAB, aimed, config, findings_of, sheet
+from report_cases import GROUND, SLAB, aimed, config, evaluation_of, sheet
 from scipy.optimize import brentq
 
 from pipeline.context import Context
@@ -20,7 +20,7 @@ from scattering.constants import SPEED_OF_LIGHT, VACUUM_IMPEDANCE
 @pytest.mark.parametrize("polarization", ["TE", "TM"])
 def test_a_wave_served_by_its_family_or_its_twin_equals_its_own_solve(polarization):
     stack = [sheet(conductance=0.001), SLAB, sheet(0.003, 0.001)]
-    model = findings_of(config(stack=stack, period="1.7 lambda")).analyses[-1].model
+    model = evaluation_of(config(stack=stack, period="1.7 lambda")).analyses[-1].model
     solves = []
     solutions = Solutions(lambda lit: solves.append(lit) or model.solve(lit), model.period)
     for sine in (0.2, -0.2, 0.2 - 1 / 1.7, 1 / 1.7 - 0.2):
@@ -49,7 +49,7 @@ def salisbury(absorption):
 
 def test_a_salisbury_screen_has_the_bandwidth_of_its_formula():
     """Γ = 1/(2j tan kd − 1), so |Γ|² = p at tan kd = sqrt(1/p − 1)/2."""
-    sweep = run_studies(findings_of(salisbury(1.0)), Context()).frequency
+    sweep = run_studies(evaluation_of(salisbury(1.0)), Context()).frequency
     for criterion, reflected in (("accept", 0.01), ("loose", 0.1)):
         edge = np.arctan(np.sqrt(1 / reflected - 1) / 2) / (np.pi / 2)
         band = sweep.common_band(criterion)
@@ -60,9 +60,9 @@ def test_a_salisbury_screen_has_the_bandwidth_of_its_formula():
 @pytest.mark.parametrize("points", [5, 41])
 @pytest.mark.parametrize("axis", ["frequency", "incidence"])
 def test_band_edges_are_where_the_judge_stops_passing(axis, points):
-    findings = findings_of(aimed(config(), 35, -1, sweep={"points": points}))
-    spec, model = findings.spec, findings.analyses[-1].model
-    studies = run_studies(findings, Context())
+    evaluation = evaluation_of(aimed(config(), 35, -1, sweep={"points": points}))
+    spec, model = evaluation.spec, evaluation.analyses[-1].model
+    studies = run_studies(evaluation, Context())
     sweep = studies.frequency if axis == "frequency" else studies.angle
     band = sweep.common_band("accept")
 
@@ -78,7 +78,7 @@ def test_band_edges_are_where_the_judge_stops_passing(axis, points):
 
 def test_a_missed_target_has_no_band_and_one_that_outlasts_the_sweep_says_so():
     targets = [{"incidence": 45, "order": -1, "phase": 90}, {"incidence": 0, "order": 0, "power": 1.0}]
-    sweep = run_studies(findings_of(config(target=targets)), Context()).frequency
+    sweep = run_studies(evaluation_of(config(target=targets)), Context()).frequency
     missed, mirror = (item.band for item in sweep.bandwidths if item.criterion == "accept")
     assert missed is None and sweep.common_band("accept") is None
     assert mirror.open_ended and mirror.width == pytest.approx(15e9)
@@ -86,9 +86,9 @@ def test_a_missed_target_has_no_band_and_one_that_outlasts_the_sweep_says_so():
 
 def test_a_band_ends_where_an_order_opens():
     table = config(target=[{"incidence": 0, "order": 0, "power": 1.0}])
-    findings = findings_of(table)
-    band = run_studies(findings, Context()).angle.common_band("accept")
-    opening = np.degrees(np.arcsin(SPEED_OF_LIGHT / 75e9 / findings.design.period - 1))
+    evaluation = evaluation_of(table)
+    band = run_studies(evaluation, Context()).angle.common_band("accept")
+    opening = np.degrees(np.arcsin(SPEED_OF_LIGHT / 75e9 / evaluation.design.period - 1))
     assert (band.low.position, band.high.position) == pytest.approx((-opening, opening), rel=0.03)
 
 
@@ -96,7 +96,7 @@ def test_a_band_ends_where_an_order_opens():
 def test_an_anchor_takes_out_a_coarse_model_s_offset_and_adds_no_power(conductance):
     true, coarse = (
         Solutions.of(
-            findings_of(config(stack=[sheet(mean, 0.0005, conductance), SLAB, GROUND])).analyses[-1].model
+            evaluation_of(config(stack=[sheet(mean, 0.0005, conductance), SLAB, GROUND])).analyses[-1].model
         )
         for mean in (0.00615, 0.0062)
     )
@@ -114,14 +114,14 @@ def test_an_anchor_takes_out_a_coarse_model_s_offset_and_adds_no_power(conductan
 def test_a_bound_holds_on_its_harmless_side_however_far():
     """The Salisbury screen again, with the bound at Γ² = 0.2."""
     table = salisbury({"min": 0.8})
-    band = run_studies(findings_of(table), Context()).frequency.common_band("accept")
+    band = run_studies(evaluation_of(table), Context()).frequency.common_band("accept")
     assert band.width / 75e9 == pytest.approx(2 * (1 - np.arctan(1) / (np.pi / 2)), rel=0.03)
 
 
 def test_a_long_period_s_whole_angle_sweep_comes_from_a_few_solves():
-    findings = findings_of(config(period="11.5 lambda", incidences=[0]))
-    model, solutions = findings.analyses[-1].model, Solutions.of(findings.analyses[-1].model)
-    (cut,) = sweep_angle(findings.spec, (), solutions, Effort(50)).cuts
+    evaluation = evaluation_of(config(period="11.5 lambda", incidences=[0]))
+    model, solutions = evaluation.analyses[-1].model, Solutions.of(evaluation.analyses[-1].model)
+    (cut,) = sweep_angle(evaluation.spec, (), solutions, Effort(50)).cuts
     assert len(cut.waves) == 81 and len(solutions.solved) == 3
     for wave, column in list(zip(cut.waves, cut.columns, strict=True))[::16]:
         assert column.s == pytest.approx(Solutions.of(model).column(wave).s, abs=1e-5)
@@ -129,11 +129,11 @@ def test_a_long_period_s_whole_angle_sweep_comes_from_a_few_solves():
 
 def test_a_large_model_gets_fewer_points_unless_the_config_sets_them():
     for sweep_table, expected in (({}, (3, 5)), ({"points": 12}, (12, 23))):
-        findings = findings_of(config(sweep=sweep_table))
-        arguments = ((), Solutions.of(findings.analyses[-1].model), Effort(350))
+        evaluation = evaluation_of(config(sweep=sweep_table))
+        arguments = ((), Solutions.of(evaluation.analyses[-1].model), Effort(350))
         sweeps = (
-            sweep_frequency(findings.spec, frequency_span(findings.spec), *arguments),
-            sweep_angle(findings.spec, *arguments),
+            sweep_frequency(evaluation.spec, frequency_span(evaluation.spec), *arguments),
+            sweep_angle(evaluation.spec, *arguments),
         )
         assert tuple(len(sweep.grid) for sweep in sweeps) == expected
         assert all(sweep.thinned == (not sweep_table) for sweep in sweeps)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from report_cases import GROUND, SLAB, aimed, findings_of, patches
+from report_cases import GROUND, SLAB, aimed, evaluation_of, patches
 from scipy.stats import binomtest, norm
 
 from pipeline.context import Context
@@ -19,13 +19,13 @@ GAPS = (20, 60, 150, 40)
 
 
 @pytest.fixture(scope="module")
-def findings():
-    return findings_of(aimed(patches(), 20, 0))
+def evaluation():
+    return evaluation_of(aimed(patches(), 20, 0))
 
 
-def studied(findings, **options):
-    spec = replace(findings.spec, tolerance=replace(findings.spec.tolerance, **options))
-    return run_studies(replace(findings, spec=spec), Context(), yield_only=True).tolerance
+def studied(evaluation, **options):
+    spec = replace(evaluation.spec, tolerance=replace(evaluation.spec.tolerance, **options))
+    return run_studies(replace(evaluation, spec=spec), Context(), yield_only=True).tolerance
 
 
 def metal(gaps=GAPS):
@@ -33,12 +33,12 @@ def metal(gaps=GAPS):
 
 
 def phase_of(**changes):
-    model = findings_of(patches(**changes)).analyses[-1]
+    model = evaluation_of(patches(**changes)).analyses[-1]
     return math.degrees(cmath.phase(model.responses[0].s))
 
 
-def test_slopes_are_those_of_configs_with_the_error_typed_in(findings):
-    found, nominal = studied(findings, etch_bias=0.3e-6).sensitivities[1], phase_of()
+def test_slopes_are_those_of_configs_with_the_error_typed_in(evaluation):
+    found, nominal = studied(evaluation, etch_bias=0.3e-6).sensitivities[1], phase_of()
     etched = phase_of(
         stack=[metal([gap + 0.2 for gap in GAPS]), SLAB, GROUND],
         cells={"height": "300 um", "isolation": "40.2 um"},
@@ -50,16 +50,16 @@ def test_slopes_are_those_of_configs_with_the_error_typed_in(findings):
     assert found["thickness"].slope == pytest.approx((thicker - nominal) / 0.002, rel=0.03)
 
 
-def test_one_normal_error_gives_the_yield_of_the_normal_distribution(findings):
-    tolerance = studied(findings, samples=4000, etch_bias=0.0, gap_noise=0.0, permittivity=0.0)
+def test_one_normal_error_gives_the_yield_of_the_normal_distribution(evaluation):
+    tolerance = studied(evaluation, samples=4000, etch_bias=0.0, gap_noise=0.0, permittivity=0.0)
     spread = abs(tolerance.sensitivities[1]["thickness"].slope) * 0.005
     low, high = tolerance.interval
     assert 0.3 < low < 2 * norm.cdf(1 / spread) - 1 < high < 0.99
 
 
-def test_the_surface_judges_samples_as_real_solves_do(findings):
+def test_the_surface_judges_samples_as_real_solves_do(evaluation):
     sigmas = {"samples": 30, "etch_bias": 0.5e-6, "gap_noise": 0.5e-6}
-    quick, solved = studied(findings, **sigmas), studied(findings, solve_all=True, **sigmas)
+    quick, solved = studied(evaluation, **sigmas), studied(evaluation, solve_all=True, **sigmas)
     assert (quick.method, solved.method) == ("surface", "solved") and quick.checks < 10
     aims = [goal.aim for goal in quick.goals]
     assert quick.values - aims == pytest.approx(solved.values - aims, abs=0.03, rel=0.05)
@@ -69,7 +69,7 @@ def test_the_surface_judges_samples_as_real_solves_do(findings):
 
 def test_misregistration_moves_the_lower_sheet_against_the_upper():
     thin = SLAB | {"thickness": "50 um"}
-    two = findings_of(
+    two = evaluation_of(
         aimed(patches(stack=[metal(), thin, metal(), SLAB, GROUND], tolerance=NO_ERRORS), 20, 0)
     )
     spec, model = two.spec, two.analyses[-1].model.quick()
@@ -80,7 +80,7 @@ def test_misregistration_moves_the_lower_sheet_against_the_upper():
 
     # One subcell along z turns the lower sheet's list of gaps; along y either way is alike.
     lit = two.analyses[-1].far_fields[0][0]
-    turned = findings_of(patches(stack=[metal(), thin, metal(np.roll(GAPS, 1)), SLAB, GROUND]))
+    turned = evaluation_of(patches(stack=[metal(), thin, metal(np.roll(GAPS, 1)), SLAB, GROUND]))
     expected = turned.analyses[-1].model.quick().solve(lit).matrix
     along, up, down = (
         model.perturbed(errors.perturbation(np.array(draw))).solve(lit).matrix
@@ -102,9 +102,9 @@ def test_misregistration_moves_the_lower_sheet_against_the_upper():
         (2, 40, "solved", 40),
     ],
 )
-def test_a_rough_surface_is_mended_admitted_or_dropped(findings, roughness, spare, method, samples):
+def test_a_rough_surface_is_mended_admitted_or_dropped(evaluation, roughness, spare, method, samples):
     rng = np.random.default_rng(0)
-    goal = replace(findings.analyses[-1].outcomes[1].goal, aim=0.0)
+    goal = replace(evaluation.analyses[-1].outcomes[1].goal, aim=0.0)
     truth = rng.standard_normal((200, 1))
     trial = SampleSet(
         [goal], truth + roughness * rng.choice([-1, 1], truth.shape), lambda chosen: truth[chosen]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from pipeline.optimization.least_squares import Walls, descend, least_squares
+from pipeline.optimization.least_squares import SoftLimits, descend, least_squares
 
 
 def rosenbrock(point):
@@ -31,7 +31,7 @@ def test_bounds_and_stiff_walls_both_give_scipys_answer(seed):
     fit = least_squares(lambda x: (matrix @ x - wanted, matrix), np.zeros(5), -0.3, 0.3, min_gain=1e-12)
     assert fit.point == pytest.approx(expected, abs=1e-5)
 
-    walls = Walls(np.vstack([np.eye(5), -np.eye(5)]), np.full(10, -0.3)).weighted(1e4)
+    walls = SoftLimits(np.vstack([np.eye(5), -np.eye(5)]), np.full(10, -0.3)).weighted(1e4)
     points, _ = descend(
         lambda x: (x @ matrix.T - wanted, matrix[None]),
         np.zeros((1, 5)),
