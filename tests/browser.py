@@ -1,5 +1,6 @@
 """Headless Chromium, driven over its DevTools pipe."""
 
+import base64
 import json
 import os
 import shutil
@@ -35,6 +36,20 @@ class Tab:
     def evaluate(self, expression):
         return self._call("Runtime.evaluate", expression=expression, returnByValue=True)["result"].get(
             "value"
+        )
+
+    def picture(self, element_id):
+        """Of one element, as PNG."""
+        box = self.evaluate(f"document.getElementById('{element_id}').getBoundingClientRect().toJSON()")
+        clip = {
+            "x": box["x"] - 8,
+            "y": box["y"],
+            "width": box["width"] + 16,
+            "height": box["height"],
+            "scale": 1,
+        }
+        return base64.b64decode(
+            self._call("Page.captureScreenshot", clip=clip, captureBeyondViewport=True)["data"]
         )
 
     @property

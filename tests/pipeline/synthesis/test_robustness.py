@@ -9,7 +9,7 @@ from search_cases import GROUND, RETRO_45, SPLIT_50, config, designed, slab, wav
 from sheet_structures import WAVELENGTH
 
 import pipeline
-from pipeline.synthesis.settings import Refining, Rounds, Screening, SearchSettings
+from pipeline.synthesis.settings import Refining, Rounds, ScreeningSettings, SearchSettings
 from scattering.constants import VACUUM_IMPEDANCE
 
 PAPER = Path(__file__).parents[3] / "config" / "paper"
@@ -52,7 +52,7 @@ def test_the_chosen_designs_are_sturdier_than_the_first_that_fit():
         )
 
     first_fit = SearchSettings(
-        Rounds(most=1), screening=Screening(promising_cost=0.0), refining=Refining(pulls=())
+        Rounds(most=1), screening=ScreeningSettings(promising_cost=0.0), refining=Refining(pulls=())
     )
     ratios = moves(SearchSettings()) / moves(first_fit)
     assert ratios.max() < 1
