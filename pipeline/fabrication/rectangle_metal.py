@@ -114,7 +114,8 @@ class PatchMetal(RectangleMetal):
             rows.append(
                 replace(row, centres=centres, widths=widths, lengths=lengths, shift_y=row.shift_y + across)
             )
-        return replace(self, patches=replace(self.patches, stack=errors.stack(self.stack), rows=tuple(rows)))
+        patches = replace(self.patches, stack=errors.stack(self.stack), rows=tuple(rows))
+        return replace(self, patches=patches.with_rise())
 
     def gap_derivatives(self, illumination: Illumination, incoming: Channels = None) -> Scattering:
         solution = self.patches.differentiate(illumination, COARSE, ("length", "width"), incoming)

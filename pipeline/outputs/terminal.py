@@ -214,7 +214,7 @@ def _verdict(result: Result) -> str:
     if missed := sum(outcome.converged and not outcome.met for outcome in outcomes) - doubtful:
         faults.append(f"{subject} misses {missed} of {len(outcomes)} wanted values")
     if doubtful:
-        faults.append(f"{doubtful} of {len(outcomes)} wanted values hold by less than the model's own error")
+        faults.append(f"{doubtful} of {len(outcomes)} wanted values hold by less than the model's error")
     if (wanted := result.data.get("yield")) and not wanted["met"]:
         faults.append(
             f"the yield may be as low as {100 * wanted['interval'][0]:.1f} %, "

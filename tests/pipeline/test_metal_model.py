@@ -12,6 +12,7 @@ from pipeline.config import load
 from pipeline.fabrication.metal_model import cell_model
 from pipeline.fabrication.process_errors import Perturbation
 from scattering.channels import Channel, Illumination
+from scattering.metal.thickness import NO_RISE
 from scattering.stack import Slab, Stack
 
 UM = 1e-6
@@ -87,7 +88,7 @@ def test_only_thick_metal_adds_to_the_solvers_own_error():
     lit = Illumination(28e9, "TE", 0.0)
     thin, thick = model_of(board_spec()), model_of(board_spec(metal_thickness="35 um"))
     assert thin.solve(lit).error == thin.array.solve_checked(lit).error
-    solution, bare = thick.solve(lit), replace(thick, doubt=None).solve(lit)
+    solution, bare = thick.solve(lit), replace(thick.array, rise=NO_RISE).solve_checked(lit)
     effect = np.abs(solution.matrix - thin.solve(lit).matrix).max()
     assert 0.005 * effect < solution.error - bare.error < 0.5 * effect
     assert 2 * bare.error < solution.power_error < 2 * solution.error

@@ -1,4 +1,7 @@
-"""Coupons from a process with a hidden etch bias lead to a mask that works in that process."""
+"""Coupons from a process with a hidden etch bias lead to a mask that works in that process.
+
+Straight gaps can be judged quickly. benchmarks/round_trip.py does the same with meanders.
+"""
 
 import cmath
 import math
@@ -6,7 +9,7 @@ import math
 import pandas as pd
 import pytest
 from etched_metal import coupon_sweep, reflection
-from lut_runs import CONFIG, config_with, lut
+from lut_runs import CONFIG, lut
 
 import pipeline
 from layouts.cell import Atom
@@ -30,17 +33,23 @@ def errors_once_etched(setup, folder):
 
 
 def test_the_calibrated_mask_meets_its_targets_once_etched_and_the_other_misses(tmp_path):
-    setup, table = table_setup(CONFIG), tmp_path / "etched.csv"
+    text = CONFIG.read_text(encoding="utf-8").replace(
+        'height = "283 um"', 'height = "520 um"\natoms = ["gap"]'
+    )
+    config, plain, table = (tmp_path / name for name in ("with_table.toml", "plain.toml", "calibrated.csv"))
+    config.write_text(text, encoding="utf-8")
+    plain.write_text(text.replace("table = ", "# table = "), encoding="utf-8")
+    setup = table_setup(config)
     (tmp_path / "gaps.csv").write_text(coupon_sweep(setup, [3, 6.5, 14, 30, 65, 140], BIAS, noise=0.003))
-    lut("calibrate", CONFIG, tmp_path / "gaps.csv", "--out", table)
+    lut("calibrate", config, tmp_path / "gaps.csv", "--out", table)
     assert read_table(table, setup)[0].etch_bias == pytest.approx(BIAS, abs=0.05e-6)
 
-    calibrated = pipeline.run(config_with(table), tmp_path / "calibrated", report=False, jobs=1)
+    calibrated = pipeline.run(config, tmp_path / "calibrated", report=False, jobs=1)
     power, phase = errors_once_etched(setup, tmp_path / "calibrated")
     assert calibrated.met and power < 0.01 and phase < 0.2
     (named,) = calibrated.data["tables"]
-    assert named["read_from"].endswith("etched.csv") and named["source"] == "calibrated from gaps.csv"
+    assert named["read_from"].endswith("calibrated.csv") and named["source"] == "calibrated from gaps.csv"
     assert any("extrapolated" in warning for warning in calibrated.warnings)
 
-    assert pipeline.run(config_with(None), tmp_path / "plain", report=False, jobs=1).met
+    assert pipeline.run(plain, tmp_path / "plain", report=False, jobs=1).met
     assert errors_once_etched(setup, tmp_path / "plain")[1] > 5
