@@ -6,6 +6,7 @@ import sys
 import tempfile
 import tomllib
 from pathlib import Path
+from unittest.mock import patch
 
 import shapely
 
@@ -19,6 +20,7 @@ from layouts.unit_cell import moved
 from meta_atom_lut import calibrate, measure, read_exports
 from pipeline.lut import table_setup
 from scattering.channels import Channel, Illumination
+from scattering.metal.polygons import plan
 from scattering.metal.polygons.geometry import MetalSheet
 from scattering.metal.polygons.model import PolygonModel
 
@@ -59,7 +61,10 @@ def main() -> None:
         print(f"etch bias {1e6 * fit.etch_bias:.3f} ± {1e6 * fit.etch_bias_error:.3f} µm")
         for name, cells in (("calibrated", {"table": str(table)}), ("computed", {})):
             result = pipeline.run(config | {"cells": config["cells"] | cells})
-            phase, power = once_etched(result)
+            with patch.multiple(
+                plan, MOST_BYTES_OF_A_SHAPE=6e9, MOST_BYTES_IN_TURN=3e10
+            ):  # an etch adds corners
+                phase, power = once_etched(result)
             stated = math.degrees(result.data["models"][-1]["error"])
             print(f"{name}: met {result.met}, error {stated:.2f}°; etched, {phase:.2f}° and {power:.2%} off")
 

@@ -34,7 +34,7 @@ def errors_once_etched(setup, folder):
 
 def test_the_calibrated_mask_meets_its_targets_once_etched_and_the_other_misses(tmp_path):
     text = CONFIG.read_text(encoding="utf-8").replace(
-        'height = "283 um"', 'height = "520 um"\natoms = ["gap"]'
+        'height = "283 um"', 'height = "440 um"\natoms = ["gap"]'
     )
     config, plain, table = (tmp_path / name for name in ("with_table.toml", "plain.toml", "calibrated.csv"))
     config.write_text(text, encoding="utf-8")
