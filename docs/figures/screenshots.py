@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pipeline
 
+sys.path += [str(Path(__file__).parents[2]), str(Path(__file__).parents[2] / "tests")]
+from browser import open_tab
+
 ROOT = Path(__file__).parents[2]
-sys.path.append(str(ROOT / "tests"))
-from browser import open_tab  # noqa: E402
 
 # For each config: the command, and the picture to take of each section.
 PICTURES = {

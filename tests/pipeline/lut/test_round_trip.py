@@ -17,7 +17,7 @@ from meta_atom_lut import read_table
 from pipeline.lut import table_setup
 from scattering.metal.rectangles.expansion import MEDIUM
 
-BIAS = 0.5e-6
+BIAS = 0.9e-6
 TARGETS = ((45, -1, 0), (0, 0, -60), (-45, 1, 180))  # incidence, order, phase
 
 
@@ -34,7 +34,7 @@ def errors_once_etched(setup, folder):
 
 def test_the_calibrated_mask_meets_its_targets_once_etched_and_the_other_misses(tmp_path):
     text = CONFIG.read_text(encoding="utf-8").replace(
-        'height = "283 um"', 'height = "440 um"\natoms = ["gap"]'
+        'height = "283 um"', 'height = "520 um"\natoms = ["gap"]'
     )
     config, plain, table = (tmp_path / name for name in ("with_table.toml", "plain.toml", "calibrated.csv"))
     config.write_text(text, encoding="utf-8")
