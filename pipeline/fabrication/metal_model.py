@@ -7,6 +7,7 @@ from functools import lru_cache, partial
 from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from layouts.atoms import FREE_KIND, KINDS, STRAIGHT_KIND, room
 from layouts.cell import Atom, Process, Subcell, UnitCell
@@ -32,7 +33,8 @@ from pipeline.fabrication.refusals import check_given_sizes, check_solvable
 from pipeline.fabrication.thin_shapes import thin_sheets
 from pipeline.spec import Spec
 from scattering.channels import Illumination, Scattering
-from scattering.metal.polygons.geometry import MetalSheet, UnsolvableCell
+from scattering.constants import RealArray
+from scattering.metal.polygons.geometry import UnsolvableCell
 from scattering.metal.polygons.model import PolygonModel
 from scattering.metal.rectangles.patches import PatchArray, PatchRow
 from scattering.metal.rectangles.rows import Row, Rows, even_centres
@@ -57,9 +59,8 @@ def cell_model(
     if not any(shaped_atoms(cell)):
         return model
     metal, height = thin_sheets(cell, tables, bool(spec.cells.tables))
-    shapes = PolygonModel(
-        stack, cell.period, height, tuple(MetalSheet(one, model.rows.conductor) for one in metal)
-    )
+    sheets = (replace(sheet, metal=own) for sheet, own in zip(model.polygons().sheets, metal, strict=True))
+    shapes = PolygonModel(stack, cell.period, height, tuple(sheets))
     highest = max([spec.frequency] + [target.frequency.high for target in spec.targets])
     shapes = replace(shapes, tolerance=_tolerance(spec), band=highest, rise=model.rows.rise)
     try:
@@ -188,18 +189,20 @@ def _assemble(
 
 
 def patch_metal(process: Process, stack: Stack, cell: UnitCell) -> PatchMetal:
-    rows, doubts = [], []
+    rows, at_ends, at_sides = [], [], []
+
+    def doubt(sheet: int, gaps: RealArray, pitches: ArrayLike) -> RealArray:
+        thin = thin_gap(gaps, process.metal_thickness, *surroundings(stack, sheet), pitches)
+        return thin.error / thin.slope
+
     for sheet, sizes in enumerate(patch_sizes(cell)):
-        centres, widths, lengths = (tuple(one.tolist()) for one in sizes)
-        rows.append(PatchRow(centres, widths, lengths))
-        ends = thin_gap(
-            cell.subcell.height - sizes.lengths,
-            process.metal_thickness,
-            *surroundings(stack, sheet),
-            cell.subcell.height,
-        )
-        doubts.append((ends.error / ends.slope).tolist())
+        rows.append(PatchRow(*(tuple(one.tolist()) for one in sizes)))
+        at_ends.append(doubt(sheet, cell.subcell.height - sizes.lengths, cell.subcell.height).tolist())
+        pitches = np.diff(sizes.centres, append=sizes.centres[0] + cell.period)
+        after = doubt(sheet, pitches - (sizes.widths + np.roll(sizes.widths, -1)) / 2, pitches)
+        at_sides.append(tuple(((after + np.roll(after, 1)) / 2).tolist()))
     array = PatchArray(
         stack, cell.period, cell.subcell.height, tuple(rows), process.conductor, process.metal_thickness
     )
-    return PatchMetal(array.with_rise(), doubt=doubtful_etch(0.0, doubts))
+    etch = doubtful_etch(0.0, at_ends)
+    return PatchMetal(array.with_rise(), doubt=etch and replace(etch, side_noise=tuple(at_sides)))

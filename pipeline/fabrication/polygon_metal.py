@@ -16,6 +16,7 @@ from scattering.losses import Losses
 from scattering.metal.polygons.geometry import MetalSheet, periodic_metal
 from scattering.metal.polygons.model import PolygonModel
 from scattering.metal.rectangles.patches import Channels
+from scattering.metal.thickness import WALL_INDUCTANCE_DOUBT
 from scattering.stack import Stack
 
 _NOMINAL_UNKNOWNS = 1000  # a solve on the coarsest mesh costs about as much as rectangles with this many
@@ -58,7 +59,7 @@ class PolygonMetal:
 
     def solve(self, illumination: Illumination) -> Scattering:
         if illumination not in self.solved:
-            solution = self.shapes.solve(illumination)
+            solution = self._with_wall_doubt(self.shapes.solve(illumination), illumination)
             self.solved[illumination] = _in_plane(solution) if self.stand_in else solution
         return with_doubt(self.solved[illumination], self, self.doubt, illumination)
 
@@ -80,6 +81,16 @@ class PolygonMetal:
     def gap_derivatives(self, illumination: Illumination, incoming: Channels = None) -> Scattering:
         assert self.stand_in is not None, "a layout has no atoms"
         return self.stand_in.gap_derivatives(illumination, incoming)
+
+    def _with_wall_doubt(self, solution: Scattering, illumination: Illumination) -> Scattering:
+        sheets = self.shapes.sheets
+        if solution.error is None or not any(sheet.inductance for sheet in sheets):
+            return solution
+        less = tuple(replace(one, inductance=(1 - WALL_INDUCTANCE_DOUBT) * one.inductance) for one in sheets)
+        plain, moved = (
+            replace(self.shapes, sheets=own, level=0).solve(illumination).matrix for own in (sheets, less)
+        )
+        return solution.with_doubt((moved - plain)[None], around=(moved + plain) / 2)
 
     def _etched(self, sheet: MetalSheet, bias: float) -> BaseGeometry:
         if not bias:

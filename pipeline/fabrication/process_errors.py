@@ -34,6 +34,7 @@ class Perturbation:
     thickness: float  # relative, of every slab
     shifts: tuple[tuple[float, float], ...]  # m, of each sheet along z and y; the first is (0, 0)
     gap_noise: tuple[tuple[float, ...], ...]  # m, (sheet, atom): that atom's own etch, beyond the bias
+    side_noise: tuple[tuple[float, ...], ...] = ()  # the same for free patches' widths, if that differs
 
     def stack(self, drawn: Stack) -> Stack:
         """The stack as fabricated."""

@@ -21,6 +21,7 @@ from scattering.metal.polygons.model import PolygonModel
 from scattering.metal.rectangles.expansion import COARSE, MEDIUM
 from scattering.metal.rectangles.patches import Channels, PatchArray
 from scattering.metal.rectangles.rows import Row, Rows
+from scattering.metal.thickness import surroundings, wall_inductance
 from scattering.stack import Stack
 
 _CLOSE_ENOUGH_TO_COMPARE = 0.01  # in S, for a model that gives no verdict
@@ -78,13 +79,14 @@ class RectangleMetal(ABC):
 
     def polygons(self) -> PolygonModel:
         array, sheets = self.array.thin(), []
-        for row in array.rows:
+        for index, row in enumerate(array.rows):
             centres, widths, lengths = np.array([row.centres, row.widths, row.lengths])
             middle = row.shift_y + array.height / 2
             boxes = shapely.box(
                 centres - widths / 2, middle - lengths / 2, centres + widths / 2, middle + lengths / 2
             )
-            sheets.append(MetalSheet(shapely.multipolygons(boxes), array.conductor))
+            inductance = wall_inductance(array.thickness, *surroundings(array.stack, index)[:2])
+            sheets.append(MetalSheet(shapely.multipolygons(boxes), array.conductor, inductance=inductance))
         return PolygonModel(array.stack, array.period, array.height, tuple(sheets), rise=array.rise)
 
     def _shift(self, shift: tuple[float, float]) -> tuple[float, float]:
@@ -104,11 +106,14 @@ class PatchMetal(RectangleMetal):
 
     def perturbed(self, errors: Perturbation) -> Self:
         rows = []
-        for row, shift, noise in zip(self.patches.rows, errors.shifts, errors.gap_noise, strict=True):
+        sheets = self.patches.rows, errors.shifts, errors.gap_noise, errors.side_noise or errors.gap_noise
+        for row, shift, noise, side_noise in zip(*sheets, strict=True):
             (along, across), bias = self._shift(shift), errors.etch_bias + np.array(noise)
             centres, widths, lengths = np.array([row.centres, row.widths, row.lengths])
             spaces = np.diff(centres, append=centres[0] + self.period) - (widths + np.roll(widths, -1)) / 2
-            widths = _etched(widths, np.minimum(spaces, np.roll(spaces, 1)), bias)
+            widths = _etched(
+                widths, np.minimum(spaces, np.roll(spaces, 1)), errors.etch_bias + np.array(side_noise)
+            )
             lengths = _etched(lengths, self.patches.height - lengths, bias)
             centres, widths, lengths = (tuple(one.tolist()) for one in (centres + along, widths, lengths))
             rows.append(

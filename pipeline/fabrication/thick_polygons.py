@@ -7,7 +7,7 @@ import shapely
 
 from scattering.constants import RealArray
 from scattering.metal.polygons.geometry import Island, MetalSheet, Ring, find_islands
-from scattering.metal.thickness import surroundings, thin_gap
+from scattering.metal.thickness import surroundings, thin_gap, wall_inductance
 from scattering.stack import Stack
 
 _SAMPLES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])  # along an edge, where the gap before it is measured
@@ -39,7 +39,10 @@ def thin_equivalent(
     by_ring = iter(np.split(moves, np.cumsum([len(ring.points) for ring in rings])))
     shapes = [_grown(_placed(island), [next(by_ring) for _ in island.rings]) for island in islands]
     metal = shapely.GeometryCollection(shapes)
-    return replace(sheet, metal=metal, inverted=False), float(np.average(thin.error, weights=weights))
+    inductance = wall_inductance(thickness, *surroundings(stack, index)[:2])
+    return replace(sheet, metal=metal, inverted=False, inductance=inductance), float(
+        np.average(thin.error, weights=weights)
+    )
 
 
 def _placed(island: Island) -> list[Ring]:

@@ -16,9 +16,10 @@ from scipy.interpolate import CubicSpline
 from scipy.special import ellipe, ellipkm1, expit
 
 from scattering.channels import Channel, Illumination, Scattering
-from scattering.constants import ComplexArray, RealArray
+from scattering.constants import VACUUM_PERMEABILITY, ComplexArray, RealArray
 from scattering.stack import Stack, vacuum_wavenumber
 
+WALL_INDUCTANCE_DOUBT = 0.3
 _NARROW_SLOT_DOUBT = 0.01  # of the narrowing
 _STEP = 1e-5  # relative, for the slope
 
@@ -68,6 +69,15 @@ def inductive_gap(
         found = thin_gap(gap, thickness, above, below, depth, pitch)
         gap = gap / (1 + np.log(found.gap / thin) * found.gap / (gap * found.slope))
     return thin_gap(gap, thickness, 1.0, 1.0, depth, pitch).gap
+
+
+def wall_inductance(thickness: float, above: float, below: float) -> float:
+    """The sheet inductance, in henries, that stands for `inductive_gap` in metal of any shape.
+
+    It is Wheeler's incremental rule for the part of the edge's shift that the capacitance doesn't share. The
+    factor is fitted to rectangles, and good to `WALL_INDUCTANCE_DOUBT` of its effect.
+    """
+    return -0.16 * VACUUM_PERMEABILITY * thickness * (below - above) / (below + above)
 
 
 class Rise(NamedTuple):

@@ -50,6 +50,10 @@ class MetalSheet:
     metal: BaseGeometry
     conductor: Conductor = PERFECT
     inverted: bool = False  # the shapes are openings in solid metal
+    inductance: float = 0.0  # H per square, in series with the conductor
+
+    def impedance(self, frequency: float) -> complex:
+        return self.conductor.impedance(frequency) + 2j * math.pi * frequency * self.inductance
 
 
 @dataclass(frozen=True, eq=False)

@@ -201,7 +201,7 @@ class ReducedSystem:
                 add(test, source, forwards)
                 add(source, test, backwards.T)
         for number, island in enumerate(lattice.islands):
-            impedance = lattice.sheets[island.sheet].conductor.impedance(self._illumination.frequency)
+            impedance = lattice.sheets[island.sheet].impedance(self._illumination.frequency)
             if impedance:
                 add(number, number, impedance * self._shapes[number].gram)
         return matrix
