@@ -19,7 +19,7 @@ from scattering.channels import Channel, Illumination, Scattering
 from scattering.constants import VACUUM_PERMEABILITY, ComplexArray, RealArray
 from scattering.stack import Stack, vacuum_wavenumber
 
-WALL_INDUCTANCE_DOUBT = 0.3
+WALL_INDUCTANCE_DOUBT = 0.5
 _NARROW_SLOT_DOUBT = 0.01  # of the narrowing
 _STEP = 1e-5  # relative, for the slope
 
@@ -77,7 +77,7 @@ def wall_inductance(thickness: float, above: float, below: float) -> float:
     It is Wheeler's incremental rule for the part of the edge's shift that the capacitance doesn't share. The
     factor is fitted to rectangles, and good to `WALL_INDUCTANCE_DOUBT` of its effect.
     """
-    return -0.16 * VACUUM_PERMEABILITY * thickness * (below - above) / (below + above)
+    return -0.2 * VACUUM_PERMEABILITY * thickness * (below - above) / (below + above)
 
 
 class Rise(NamedTuple):

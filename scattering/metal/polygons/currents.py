@@ -44,13 +44,17 @@ class Currents:
         self.moments = sparse.vstack(
             [summed(totals.real), summed(totals.imag)], format="csr"
         )  # ∫ J_z, then ∫ J_y
-        self.gram = self._assembled(squares)  # ∫ J·J
+        self._squares, self.gram = squares, self._assembled(squares)  # ∫ J·J
         self.loops = self._loops(inner // count, inner % count)
         conductances = np.where(np.arange(self.count) < self.inner_count, 1 / self.gram.diagonal(), 0)
         self._spread = (self.divergence * conductances).tocsr()[1:]
         self._laplacian = splu(
             (self._spread @ self.divergence[1:].T).tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0
         )
+
+    def weighted_gram(self, weights: RealArray) -> sparse.csr_array:
+        """Σ weight × ∫ J·J over the elements."""
+        return self._assembled(self._squares * weights[:, None, None])
 
     def variation(self, weights: RealArray) -> sparse.csr_array:
         """Σ weight × area × ∫ |J − its mean|² over the elements."""

@@ -50,10 +50,7 @@ class MetalSheet:
     metal: BaseGeometry
     conductor: Conductor = PERFECT
     inverted: bool = False  # the shapes are openings in solid metal
-    inductance: float = 0.0  # H per square, in series with the conductor
-
-    def impedance(self, frequency: float) -> complex:
-        return self.conductor.impedance(frequency) + 2j * math.pi * frequency * self.inductance
+    inductance: float = 0.0  # H per square: what the walls of thick metal add, which is mostly negative
 
 
 @dataclass(frozen=True, eq=False)

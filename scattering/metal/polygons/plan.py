@@ -76,7 +76,7 @@ class MeshPlan:
     def scales(self, shape: int) -> tuple[float, float]:
         """The wavenumber beside a shape, and its |Z_s| over ωμ0/2, at the top of the band."""
         sheet, k0 = self.lattice.shapes[shape].sheet, vacuum_wavenumber(self.frequency)
-        impedance = abs(self.lattice.sheets[sheet].impedance(self.frequency))
+        impedance = abs(self.lattice.sheets[sheet].conductor.impedance(self.frequency))
         return k0 * abs(mean_permittivities(self.lattice.stack)[sheet]) ** 0.5, 2 * impedance / (
             k0 * VACUUM_IMPEDANCE
         )

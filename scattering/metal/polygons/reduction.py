@@ -9,20 +9,24 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
+import shapely
+from scipy import sparse
 
-from scattering.constants import RealArray
+from scattering.constants import VACUUM_PERMEABILITY, RealArray
 from scattering.metal.polygons.currents import Currents
 from scattering.metal.polygons.grids import Grid, grid_of, polynomial_means
 from scattering.metal.polygons.integrals import Interaction, interaction, retarded_potentials
 from scattering.metal.polygons.kernels import CUTOFF, StaticKernel, smooth_retardation
 from scattering.metal.polygons.lattice import Link
 from scattering.metal.polygons.mesh import Mesh
+from scattering.metal.polygons.outline import as_pairs, true_edges
 from scattering.metal.polygons.plan import MeshPlan
 from scattering.metal.polygons.responses import Responses
 from scattering.threads import thread_map
 
 # Of a response, beside that to a uniform field, on the coarsest mesh and the others. S errs by its square.
 _THRESHOLDS = 3e-2, 7e-3
+_FADING = 0.8  # the reach of an edge, in lengths of a sheet's inductance over μ0
 _MOST_ROUNDS = 12
 _MIXTURES = 24
 _DEGREE_DECAY = 0.1  # of the fields of distant islands, from one polynomial degree to the next
@@ -35,6 +39,7 @@ class ReducedShape:
     mesh: Mesh
     sources: RealArray  # integrals over the elements, (divergence, J_z or J_y; element; current)
     gram: RealArray  # ∫ J·J between the currents
+    walls: RealArray  # the inductances that thick metal adds between them
     grid: Grid
     static_grid: Grid  # enough for the short-range kernels
     patterns: RealArray  # the likely mixtures of the currents, (current, pattern)
@@ -149,7 +154,24 @@ def _reduced(plan: MeshPlan, shape: int, island: Responses, patterns: RealArray)
     )
     static_grid = grid_of(mesh, half_size, sources, static)
     grid = grid_of(mesh, half_size, sources, cutoff) if cutoff > static else static_grid
-    return ReducedShape(mesh, sources, basis.T @ (island.currents.gram @ basis), grid, static_grid, patterns)
+    gram, walls = (
+        basis.T @ (one @ basis) for one in (island.currents.gram, _walls(plan, shape, island.currents))
+    )
+    return ReducedShape(mesh, sources, gram, walls, grid, static_grid, patterns)
+
+
+def _walls(plan: MeshPlan, shape: int, currents: Currents) -> sparse.csr_array:
+    """The sheet's inductance fades out at an edge, where a negative one would outweigh the true one."""
+    outline = plan.lattice.shapes[shape]
+    inductance, edges = plan.lattice.sheets[outline.sheet].inductance, true_edges(outline.rings)
+    if not (inductance and len(edges)):
+        return 0 * currents.gram
+    distances = shapely.distance(
+        shapely.points(as_pairs(currents.mesh.centres)), shapely.multilinestrings(as_pairs(edges))
+    )
+    return currents.weighted_gram(
+        inductance * distances / (distances + _FADING * abs(inductance) / VACUUM_PERMEABILITY)
+    )
 
 
 def _block(

@@ -201,9 +201,10 @@ class ReducedSystem:
                 add(test, source, forwards)
                 add(source, test, backwards.T)
         for number, island in enumerate(lattice.islands):
-            impedance = lattice.sheets[island.sheet].impedance(self._illumination.frequency)
-            if impedance:
-                add(number, number, impedance * self._shapes[number].gram)
+            frequency, shape = self._illumination.frequency, self._shapes[number]
+            impedance = lattice.sheets[island.sheet].conductor.impedance(frequency)
+            if impedance or shape.walls.any():
+                add(number, number, impedance * shape.gram + 2j * math.pi * frequency * shape.walls)
         return matrix
 
     def _add_floquet_sum(
