@@ -88,12 +88,6 @@ class SizeCurve:
     def impedance(self, size: ArrayLike) -> ComplexArray:
         return self._at(self._place(size))
 
-    def reactance_slope(self, size: ArrayLike) -> RealArray:
-        """dX/dsize, in ohms per metre."""
-        place, step = self._place(size), 1e-4
-        change = (self._at(place + step) - self._at(place - step)).imag
-        return change / (self._size(place + step) - self._size(place - step))
-
     def size(self, reactance: ArrayLike) -> RealArray:
         """The size of this reactance, or the nearest within `size_range`."""
         assert self._inverse is not None

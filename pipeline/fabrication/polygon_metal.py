@@ -100,6 +100,14 @@ class PolygonMetal:
         return grown(drawn, (bias if sheet.inverted else -bias) / 2, (0, 0, *cell))
 
 
+def wait_note(model: object, frequency: float) -> str:
+    """For a line of progress, if this model's first solve will be long."""
+    if not isinstance(model, PolygonMetal) or model.solved:
+        return ""
+    seconds = model.shapes.rough_seconds(frequency)
+    return f" (about {float(f'{seconds:.1g}'):.0f} s)" if seconds > 5 else ""
+
+
 def grown(metal: BaseGeometry, distance: float, cell: tuple[float, float, float, float]) -> BaseGeometry:
     """The metal in a cell (left, bottom, right, top) of a lattice, with every true edge moved outwards."""
     steps = np.subtract(cell[2:], cell[:2])

@@ -1,6 +1,7 @@
 """The last steps of retuning: onto the grid, and onto models that are truer than the quick one."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -26,12 +27,14 @@ def on_finer_basis(descent: Descent, atoms: SheetAtoms) -> SheetAtoms:
     return atoms
 
 
-def on_real_shapes(problem: MetalProblem, atoms: SheetAtoms) -> tuple[SheetAtoms, float]:
+def on_real_shapes(
+    problem: MetalProblem, atoms: SheetAtoms, progress: Callable[[str], None]
+) -> tuple[SheetAtoms, float]:
     """The best atoms that were solved on their polygons, and their worst error with the solver's added."""
     descent, steps = keeping_shapes(problem, atoms), SETTINGS.mending_steps
     best = atoms, math.inf
     for _ in range(SETTINGS.most_anchors):
-        error, anchored = problem.anchor_on_verdict(atoms), problem.position(atoms)
+        error, anchored = problem.anchor_on_verdict(atoms, progress), problem.position(atoms)
         best = min(best, (atoms, error), key=lambda one: one[1])
         # A shape that changes is meshed anew, which moves the anchor a little; so the rectangles go first.
         mover = _holding(descent, anchored, problem.shaped(atoms))

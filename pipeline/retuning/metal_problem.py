@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import TypeVar
@@ -14,6 +14,7 @@ from layouts.cell import SheetAtoms, UnitCell
 from meta_atom_lut.equivalent import Equivalent
 from meta_atom_lut.table import Table
 from pipeline.fabrication.metal_model import cell_model, equivalents_from, shaped_atoms, subcell_metal
+from pipeline.fabrication.polygon_metal import wait_note
 from pipeline.fabrication.process_errors import Perturbation, ProcessErrors
 from pipeline.fabrication.rectangle_metal import SubcellMetal
 from pipeline.retuning.parameters import SubcellParameters, subcell_parameters
@@ -128,9 +129,10 @@ class MetalProblem:
         solutions = self._solve(model, FINE)
         self._anchor(atoms, self._gather(solutions, [one.matrix for one in solutions]))
 
-    def anchor_on_verdict(self, atoms: SheetAtoms) -> float:
+    def anchor_on_verdict(self, atoms: SheetAtoms, progress: Callable[[str], None]) -> float:
         """On the very model that will judge these atoms. Gives their worst error with the model's added."""
         model = cell_model(self.spec, self._start.stack, replace(self._cell, atoms=atoms), self._tables)
+        progress(f"solving the atoms' own polygons{wait_note(model, self.spec.frequency)}")
         solutions = thread_map(model.solve, self.objective.illuminations)
         s = self.objective.elements(solutions)[0]
         self._anchor(atoms, s)

@@ -11,7 +11,7 @@ from pipeline.context import Context, ParallelMap, serial_map
 from pipeline.fabrication.given_layouts import layout_model
 from pipeline.fabrication.given_profiles import broken_constraints
 from pipeline.fabrication.metal_model import cell_model, given_model, shaped_atoms
-from pipeline.fabrication.polygon_metal import PolygonMetal
+from pipeline.fabrication.polygon_metal import PolygonMetal, wait_note
 from pipeline.fabrication.tables import tables
 from pipeline.records.design import Design
 from pipeline.records.findings import Finding
@@ -58,7 +58,7 @@ def reanalyze(spec: Spec, design: Design, context: Context) -> Evaluation:
         if analyses and analyses[-1].model is model:
             analyses.append(_with_error_added(replace(analyses[-1], name=name)))
         else:
-            context.progress(f"solving the {name} metal")
+            context.progress(f"solving the {name} metal{wait_note(model, spec.frequency)}")
             # Another process would have to reduce the polygons all over again.
             parallel_map = thread_map if isinstance(model, PolygonMetal) else context.parallel_map
             analyses.append(_with_error_added(_analyse(spec, name, model, parallel_map)))

@@ -57,8 +57,7 @@ def _best_attempt(spec: Spec, first: Mapped, context: Context) -> Retuned:
                 if new < SETTINGS.fallback_gain * old or new <= 1 < old:
                     chosen, best = attempt
     if best.error <= 1 and any(shaped_atoms(replace(chosen.cell, atoms=best.atoms))):
-        context.progress("solving the atoms' own polygons")
-        atoms, error = on_real_shapes(_problem(spec, chosen), best.atoms)
+        atoms, error = on_real_shapes(_problem(spec, chosen), best.atoms, context.progress)
         best = replace(best, atoms=atoms, error=error)
     findings = chosen.findings + (() if chosen is first else (_fallback_finding(first, chosen),))
     if best.error <= 1:

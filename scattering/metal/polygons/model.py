@@ -59,6 +59,10 @@ class PolygonModel:
         level = max(level, 2 * (plan.levels > 2 and plan.fits_at_once(2)))  # this wave may be an easy one
         return replace(self, level=level, order=observed_order(_matrices(plan, level, illumination)))
 
+    def rough_seconds(self, frequency: float) -> float:
+        """What the first solve will take. The others take far less."""
+        return self._plan(frequency).rough_seconds() if self._lattice.islands else 0.0
+
     def check(self, frequency: float = 1.0) -> None:
         """Raise UnsolvableCell if solving would, without solving."""
         if self._lattice.islands:

@@ -15,10 +15,11 @@ from scattering.stack import vacuum_wavenumber
 
 DIVISIONS = (1, 2, 3, 4, 6)  # of each side of the coarse mesh, at each level
 
-# Of the matrices between elements, of which a GB takes about ten seconds. Shapes take turns beyond the first
-# limit, and only up to the level that a sound estimate of the error needs.
+# Of the matrices between elements. Shapes take turns beyond the first limit,
+# and only up to the level that a sound estimate of the error needs.
 MOST_BYTES, MOST_BYTES_OF_A_SHAPE, MOST_BYTES_IN_TURN = 1.2e9, 3e9, 14e9
 _FINEST_IN_TURN = 2
+_BYTES_A_SECOND = 1.3e8  # on a usual core
 MOST_ORDER_ISLANDS = 50_000  # Floquet orders times islands
 MOST_ORDERS = 6000
 MOST_GAUSS_POINTS = 60_000  # on one island; a thin slab needs many
@@ -96,6 +97,11 @@ class MeshPlan:
                 f"the cell, at least {period:.3g} by {height:.3g} wavelengths, needs {orders:.0f} Floquet "
                 f"orders; with this many pieces of metal the solver's limit is {most}"
             )
+
+    def rough_seconds(self) -> float:
+        """For the levels that a sound estimate of the error needs."""
+        levels = range(min(self.levels, _FINEST_IN_TURN + 1))
+        return sum(self._bytes(level, range(len(self.coarse))) for level in levels) / _BYTES_A_SECOND
 
     def fits_at_once(self, level: int) -> bool:
         return self._bytes(level, range(len(self.coarse))) <= MOST_BYTES
