@@ -196,7 +196,8 @@ def patch_metal(process: Process, stack: Stack, cell: UnitCell) -> PatchMetal:
         return thin.error / thin.slope
 
     for sheet, sizes in enumerate(patch_sizes(cell)):
-        rows.append(PatchRow(*(tuple(one.tolist()) for one in sizes)))
+        centres, widths, lengths = (tuple(one.tolist()) for one in sizes)
+        rows.append(PatchRow(centres, widths, lengths))
         at_ends.append(doubt(sheet, cell.subcell.height - sizes.lengths, cell.subcell.height).tolist())
         pitches = np.diff(sizes.centres, append=sizes.centres[0] + cell.period)
         after = doubt(sheet, pitches - (sizes.widths + np.roll(sizes.widths, -1)) / 2, pitches)
