@@ -1,6 +1,7 @@
 """The rectangle in thin metal that stands for an atom in the quick models, and how it answers an etch."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -90,15 +91,16 @@ def with_fingers(setup: TableSetup, atom: Atom, plain: Equivalent) -> Equivalent
     # Below resonance B is nearly linear in ln(gap), so a few secant steps are enough.
     start, narrowest = math.log(plain.gap), math.log(NARROWEST_GAP * pitch)
     wanted = susceptance(start, plain.breadth)
-    found = root_scalar(
-        lambda log_gap: (
-            susceptance(np.clip(log_gap, narrowest, start), narrowing * plain.breadth) / wanted - 1
-        ),
-        x0=start,
-        x1=start - 5 * (1 - narrowing),
-        xtol=1e-3,
-        maxiter=8,
-    )
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a miss is dealt with below
+        found = root_scalar(
+            lambda log_gap: (
+                susceptance(np.clip(log_gap, narrowest, start), narrowing * plain.breadth) / wanted - 1
+            ),
+            x0=start,
+            x1=start - 5 * (1 - narrowing),
+            xtol=1e-3,
+            maxiter=8,
+        )
     if not (found.converged and narrowest < found.root < start):
         return plain
     return replace(plain, gap=math.exp(found.root), breadth=narrowing * plain.breadth)

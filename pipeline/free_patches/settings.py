@@ -25,6 +25,8 @@ class PatchSettings:
     local_share: float = 0.6  # of the fresh starts; the others are random
     starts_per_library: int = 4
     fewest_libraries: int = 3  # each has its own height
+    longest_mixed_row: int = 36  # patches; a longer one starts from cells that differ in one size alone,
+    fine_library_size: int = 240  # and from this many
     longest_random_row: int = 10  # patches
     redrawn_share: float = 0.2  # of the coordinates, when a good design is shaken
 

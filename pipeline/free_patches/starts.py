@@ -78,14 +78,23 @@ def _local_starts(
     leave open are drawn at random, which makes the starts differ.
     """
     sheets, pitch = len(geometry.spec.sheets), geometry.period / geometry.count
+    has_other_polarization = any(
+        one.polarization != geometry.spec.polarization for one in geometry.spec.targets
+    )
     shape = (settings.library_size * sheets**2, sheets, 1)
     lengths, widths = (
         math.exp(cell[0]) * _length_shares(shape, random),
         pitch * random.uniform(0.2, 0.98, shape),
     )
+    if geometry.count > settings.longest_mixed_row and sheets == 1 and not has_other_polarization:
+        # Neighbours then differ little, so the local response holds well if one size alone varies, finely.
+        shares = 1 - 0.9 * np.linspace(0, 1, settings.fine_library_size)[:, None, None] ** 2
+        breadths = np.full(shares.shape, random.uniform(0.88, 0.96))
+        along_y, along_z = (shares, breadths) if geometry.spec.polarization == "TE" else (breadths, shares)
+        lengths, widths = math.exp(cell[0]) * along_y, pitch * along_z
     uniform = PatchGeometry(geometry.spec, pitch, 1, "metal")
     library = uniform.points(
-        Shapes(lengths, widths, pitch - widths, 0 * widths), np.tile(cell, (shape[0], 1))
+        Shapes(lengths, widths, pitch - widths, 0 * widths), np.tile(cell, (len(lengths), 1))
     )
     places = pitch * (np.arange(geometry.count) + 0.5 * (geometry.mirror != "metal"))
     illuminations, entries, wanted = _wanted_responses(geometry, places, number, random)
