@@ -25,7 +25,7 @@ from scattering.metal.polygons.geometry import UnsolvableCell
 from scattering.metal.polygons.model import PolygonModel
 from scattering.stack import vacuum_wavenumber
 
-TILTS = (0.0, 15.0, 30.0, 45.0)  # degrees
+TILTS = (0.0, 10.0, 20.0, 35.0)  # degrees; at 30 or 45, an order of a usual design would just graze
 MOST_PIECES = 100  # of metal in the drawn cell
 _MOST_HOMES = 3
 _FINEST_LEVEL, _CLOSE_ENOUGH = 2, 0.01  # the latter in a share of the power
