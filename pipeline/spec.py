@@ -180,3 +180,8 @@ class Spec:
     @property
     def needs_search(self) -> bool:
         return not all(sheet.is_given for sheet in self.sheets) or any(slab.is_free for slab in self.slabs)
+
+
+def highest_frequency(spec: Spec) -> float:
+    """Of the design and its targets; a sweep may go higher."""
+    return max([spec.frequency, *(target.frequency.high for target in spec.targets)])

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pipeline.fabrication.metal_protocol import MetalModel
 from pipeline.fabrication.process_errors import Perturbation
 from scattering.channels import Illumination, Scattering
+from scattering.constants import ComplexArray
 
 
 def doubtful_etch(common: float, own: Sequence[Sequence[float]]) -> Perturbation | None:
@@ -25,4 +26,9 @@ def with_doubt(
     if doubt is None or solution.error is None:
         return solution
     plain, moved = (one.solve(illumination).matrix for one in (model.quick(), model.quick().perturbed(doubt)))
+    return with_difference(solution, plain, moved)
+
+
+def with_difference(solution: Scattering, plain: ComplexArray, moved: ComplexArray) -> Scattering:
+    """With the errors raised by how far a quicker model's S went, from `plain` to `moved`."""
     return solution.with_doubt((moved - plain)[None], around=(moved + plain) / 2)

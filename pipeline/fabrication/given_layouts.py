@@ -14,7 +14,7 @@ from pipeline.fabrication.doubt import doubtful_etch
 from pipeline.fabrication.polygon_metal import PolygonMetal
 from pipeline.fabrication.thick_polygons import thin_equivalent
 from pipeline.records.findings import Finding
-from pipeline.spec import Spec
+from pipeline.spec import Spec, highest_frequency
 from scattering.metal.polygons.geometry import MetalSheet, PointContact, UnsolvableCell, periodic_metal
 from scattering.metal.polygons.model import PolygonModel
 from scattering.metal.thickness import Rise
@@ -52,10 +52,10 @@ def layout_model(spec: Spec, stack: Stack) -> tuple[PolygonMetal, tuple[Finding,
         except UnsolvableCell as error:
             raise _refusal(spec, index, error) from None
         sheets.append(metal)
-    band = min(_BAND_MARGIN * _highest_frequency(spec), _WIDEST_BAND * spec.frequency)
+    band = min(_BAND_MARGIN * _highest_solved(spec), _WIDEST_BAND * spec.frequency)
     model = PolygonModel(stack, *lattice, tuple(sheets), band=band, rise=Rise.of(stack, coats))
     try:
-        model.check(_highest_frequency(spec))
+        model.check(_highest_solved(spec))
     except UnsolvableCell as error:
         raise _refusal(spec, error.sheet if isinstance(error, PointContact) else 0, error) from None
     return PolygonMetal(model, doubt=doubtful_etch(doubt, [()] * len(sheets))), tuple(findings)
@@ -66,9 +66,8 @@ def _refusal(spec: Spec, index: int, error: UnsolvableCell) -> InputError:
     return InputError(spec.source, f"{sheet.key}.layout", f"{sheet.layout and sheet.layout.path}: {error}")
 
 
-def _highest_frequency(spec: Spec) -> float:
-    bands = [spec.sweep.frequency, *(target.frequency for target in spec.targets)]
-    return max([spec.frequency, *(band.high for band in bands if band)])
+def _highest_solved(spec: Spec) -> float:
+    return max(highest_frequency(spec), spec.sweep.frequency.high if spec.sweep.frequency else 0.0)
 
 
 def _extent(metal: BaseGeometry) -> np.ndarray:

@@ -31,7 +31,7 @@ from pipeline.fabrication.process_errors import Perturbation
 from pipeline.fabrication.rectangle_metal import PatchMetal, SubcellMetal
 from pipeline.fabrication.refusals import check_given_sizes, check_solvable
 from pipeline.fabrication.thin_shapes import thin_sheets
-from pipeline.spec import Spec
+from pipeline.spec import Spec, highest_frequency
 from scattering.channels import Illumination, Scattering
 from scattering.constants import RealArray
 from scattering.metal.polygons.geometry import UnsolvableCell
@@ -61,7 +61,7 @@ def cell_model(
     metal, height = thin_sheets(cell, tables, bool(spec.cells.tables))
     sheets = (replace(sheet, metal=own) for sheet, own in zip(model.polygons().sheets, metal, strict=True))
     shapes = PolygonModel(stack, cell.period, height, tuple(sheets))
-    highest = max([spec.frequency] + [target.frequency.high for target in spec.targets])
+    highest = highest_frequency(spec)
     shapes = replace(shapes, tolerance=_tolerance(spec), band=highest, rise=model.rows.rise)
     try:
         replace(shapes, level=_USEFUL_LEVEL).level_for(Illumination(highest, spec.polarization, 0.0))

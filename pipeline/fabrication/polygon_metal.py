@@ -8,7 +8,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from layouts.unit_cell import moved
-from pipeline.fabrication.doubt import with_doubt
+from pipeline.fabrication.doubt import with_difference, with_doubt
 from pipeline.fabrication.metal_protocol import MetalModel
 from pipeline.fabrication.process_errors import Perturbation
 from scattering.channels import Channel, Illumination, Scattering
@@ -90,7 +90,7 @@ class PolygonMetal:
         plain, moved = (
             replace(self.shapes, sheets=own, level=0).solve(illumination).matrix for own in (sheets, less)
         )
-        return solution.with_doubt((moved - plain)[None], around=(moved + plain) / 2)
+        return with_difference(solution, plain, moved)
 
     def _etched(self, sheet: MetalSheet, bias: float) -> BaseGeometry:
         if not bias:

@@ -7,7 +7,7 @@ from metasurface_io.errors import InputError
 from metasurface_io.units import format_length
 from pipeline.fabrication.given_profiles import given_to_be
 from pipeline.records.stage_results import CellPlan
-from pipeline.spec import SheetSpec, Spec
+from pipeline.spec import SheetSpec, Spec, highest_frequency
 from scattering.constants import SPEED_OF_LIGHT
 from scattering.metal.rectangles.rows import MOST_PATCHES
 
@@ -100,7 +100,7 @@ def check_solvable(spec: Spec, count: int, subcell: Subcell) -> None:
             f"{MOST_PATCHES} in all; give a smaller count or period"
         )
         raise InputError(spec.source, "cells.count", cause)
-    wavelength = SPEED_OF_LIGHT / max([spec.frequency] + [target.frequency.high for target in spec.targets])
+    wavelength = SPEED_OF_LIGHT / highest_frequency(spec)
     if subcell.width > 2 * wavelength:
         cause = (
             f"makes subcells {subcell.width / wavelength:.3g} wavelengths wide, and the limit is 2; use more"

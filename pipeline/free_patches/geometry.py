@@ -17,7 +17,7 @@ from layouts.free_patches import patch_cell
 from layouts.grid import steps_above
 from pipeline.fabrication.cell_plans import drawing_process
 from pipeline.fabrication.refusals import is_film
-from pipeline.spec import Span, Spec
+from pipeline.spec import Span, Spec, highest_frequency
 from scattering.constants import SPEED_OF_LIGHT, IntArray, RealArray
 from scattering.stack import Slab, Stack
 
@@ -65,7 +65,7 @@ def height_range(spec: Spec) -> Span:
         height = drawing_process(spec).snap(spec.cells.height)
         return Span(height, height)
     process, length = drawing_process(spec), resonant_length(spec)
-    tallest = _TALLEST * SPEED_OF_LIGHT / max([spec.frequency] + [one.frequency.high for one in spec.targets])
+    tallest = _TALLEST * SPEED_OF_LIGHT / highest_frequency(spec)
     shortest = max(_HEIGHTS.low * length, 1.5 * (process.min_gap + process.min_width))
     ends = min(shortest, tallest), min(max(_HEIGHTS.high * length, shortest), tallest)
     return Span(*map(process.snap, ends))

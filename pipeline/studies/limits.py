@@ -4,12 +4,11 @@ import math
 
 from metasurface_io.errors import InputError
 from metasurface_io.units import format_frequency
-from pipeline.spec import STAGES, Spec
+from pipeline.spec import STAGES, Spec, highest_frequency
 from pipeline.studies.waves import (
     angle_homes,
     frequency_homes,
     frequency_span,
-    highest_frequency,
     lattice_height,
 )
 from scattering.constants import SPEED_OF_LIGHT

@@ -13,11 +13,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import shapely
 
-from pipeline.spec import Spec
+from pipeline.spec import Spec, highest_frequency
 from pipeline.studies.ports import direction
 from pipeline.studies.power_budget import wanted_orders
 from pipeline.studies.sweeps import Cut
-from pipeline.studies.waves import evenly, highest_frequency
+from pipeline.studies.waves import evenly
 from pipeline.targets.solutions import Column, Outgoing, Wave
 from scattering.channels import Model
 from scattering.constants import RealArray

@@ -10,7 +10,7 @@ from pipeline.context import Context
 from pipeline.fabrication.metal_protocol import MetalModel
 from pipeline.fabrication.process_errors import ProcessErrors
 from pipeline.records.verdict import Evaluation
-from pipeline.spec import Span
+from pipeline.spec import Span, highest_frequency
 from pipeline.studies.anchor import Anchor, AnchoredSolutions
 from pipeline.studies.conclusions import concluded
 from pipeline.studies.effort import Effort
@@ -35,7 +35,6 @@ from pipeline.studies.waves import (
     design_waves,
     evenly,
     frequency_span,
-    highest_frequency,
     home_frequency,
     lattice_height,
     lit_alike,

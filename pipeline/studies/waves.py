@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pipeline.spec import Span, Spec
+from pipeline.spec import Span, Spec, highest_frequency
 from pipeline.targets.families import Families
 from pipeline.targets.outcome import Outcome
 from pipeline.targets.solutions import Wave
@@ -66,10 +66,6 @@ def probes(outcome: Outcome) -> tuple[Wave, ...]:
 def home_frequency(band: Span, design_frequency: float) -> float:
     """The one frequency that stands for a target's band."""
     return design_frequency if band.low <= design_frequency <= band.high else (band.low + band.high) / 2
-
-
-def highest_frequency(spec: Spec) -> float:
-    return max([spec.frequency, *(target.frequency.high for target in spec.targets)])
 
 
 def frequency_span(spec: Spec) -> Span:
